@@ -1,0 +1,1 @@
+"""Compile operator spreading into pulse sequences for neutral-atom machines."""

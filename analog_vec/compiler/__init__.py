@@ -1,0 +1,1 @@
+"""Blocks and a device to a register, waveforms and an error budget."""

@@ -1,0 +1,1 @@
+"""Limits and published noise of the machines, as dated data."""

@@ -1,0 +1,1 @@
+"""Controls to counts. Knows no operators and no protocols."""

@@ -1,0 +1,1 @@
+"""Experiment files, run folders, vendor programs and result files."""

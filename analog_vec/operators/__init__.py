@@ -1,0 +1,1 @@
+"""Pauli sums, vectorization, the super-Hamiltonian and exact references."""

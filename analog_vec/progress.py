@@ -1,0 +1,10 @@
+"""How long work tells its caller where it stands."""
+
+from collections.abc import Callable
+
+Progress = Callable[[str, int, int], None]
+"""Called with the name of a task, the parts of it that are done, and their total."""
+
+
+def silent(task: str, done: int, total: int) -> None:
+    """Report nothing."""

@@ -1,0 +1,1 @@
+"""Geometry of atom registers: lattices, their copies, classes and couplings."""
