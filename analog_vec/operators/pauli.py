@@ -1,0 +1,278 @@
+"""Sums of Pauli strings, kept symbolic so that their cost does not grow as 2^n."""
+
+import cmath
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from numbers import Complex, Integral
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from analog_vec.errors import AnalogVecError
+
+if TYPE_CHECKING:
+    import qutip
+
+PauliString = tuple[tuple[int, str], ...]
+"""(site, letter) pairs sorted by site, without identities: X0 Z2 is ((0, "X"), (2, "Z"))."""
+
+MAX_DENSE_QUBITS = 13
+MAX_SPARSE_QUBITS = 20
+
+_FACTOR = re.compile(r"([IXYZ])([0-9]{1,9})", re.IGNORECASE | re.ASCII)
+_PRODUCTS = {
+    ("X", "Y"): (1j, "Z"),
+    ("Y", "Z"): (1j, "X"),
+    ("Z", "X"): (1j, "Y"),
+    ("Y", "X"): (-1j, "Z"),
+    ("Z", "Y"): (-1j, "X"),
+    ("X", "Z"): (-1j, "Y"),
+}
+
+
+@dataclass(frozen=True)
+class PauliSum:
+    """Σ c_P P on a number of sites. Terms with a zero coefficient are not kept."""
+
+    sites: int
+    terms: Mapping[PauliString, complex]
+
+    # Makes a NumPy scalar on the left defer to __rmul__.
+    __array_ufunc__ = None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.sites, bool) or not isinstance(self.sites, Integral) or self.sites < 1:
+            raise AnalogVecError(f"sites is {self.sites!r}; give a whole number of at least 1")
+        terms = {}
+        for string, coefficient in self.terms.items():
+            _check_string(string, self.sites)
+            if not cmath.isfinite(coefficient):
+                raise AnalogVecError(
+                    f"the coefficient of {_spell(string)} is {coefficient}; give a finite number"
+                )
+            if coefficient != 0:
+                terms[string] = complex(coefficient)
+        object.__setattr__(self, "terms", MappingProxyType(terms))
+
+    @classmethod
+    def parse(cls, terms: str | Sequence[str], sites: int) -> "PauliSum":
+        """Add up terms such as "Z2", "-0.5 X0 Y1" and "I". Sites count from 0."""
+        texts = [terms] if isinstance(terms, str) else terms
+        return _collect(sites, (_parse_term(text, sites) for text in texts))
+
+    def to_strings(self) -> list[str]:
+        """The terms as text, from which `parse` rebuilds exactly this sum."""
+        return [
+            _spell(string) if c == 1 else f"{c if c.imag else c.real!r} {_spell(string)}"
+            for string, c in self.terms.items()
+        ]
+
+    @property
+    def locality(self) -> int:
+        """The most sites that one term acts on."""
+        return max(map(len, self.terms), default=0)
+
+    @property
+    def support(self) -> tuple[int, ...]:
+        """The sites that any term acts on, in increasing order."""
+        return tuple(sorted({site for string in self.terms for site, _ in string}))
+
+    @property
+    def is_hermitian(self) -> bool:
+        """Whether every coefficient is real, up to rounding."""
+        scale = max(map(abs, self.terms.values()), default=0.0)
+        return all(abs(c.imag) <= 1e-12 * scale for c in self.terms.values())
+
+    def transpose(self) -> "PauliSum":
+        """The transpose in the computational basis, where Yᵀ = −Y."""
+        return PauliSum(self.sites, {s: c * (-1) ** _count_y(s) for s, c in self.terms.items()})
+
+    def restrict(self, sites: Sequence[int]) -> "PauliSum":
+        """The terms that lie wholly on these sites, which are renumbered 0, 1, ... as listed."""
+        number = {site: k for k, site in enumerate(sites)}
+        if len(number) < len(sites) or not all(0 <= site < self.sites for site in number):
+            raise AnalogVecError(
+                f"cannot restrict to the sites {list(sites)}; "
+                f"list each once, from 0 to {self.sites - 1}"
+            )
+        inside = {
+            tuple(sorted((number[site], letter) for site, letter in string)): c
+            for string, c in self.terms.items()
+            if all(site in number for site, _ in string)
+        }
+        return PauliSum(len(number), inside)
+
+    def to_matrix(self) -> np.ndarray:
+        """The dense complex matrix, with site 0 as the highest bit."""
+        self._require_at_most(MAX_DENSE_QUBITS, "a dense matrix")
+        columns = np.arange(2**self.sites)
+        matrix = np.zeros((len(columns), len(columns)), dtype=complex)
+        for flips, values in self._entries().items():
+            matrix[columns ^ flips, columns] = values
+        return matrix
+
+    def to_qobj(self) -> "qutip.Qobj":
+        """The sparse QuTiP operator, with one qubit for each site."""
+        import qutip
+        from scipy import sparse
+
+        self._require_at_most(MAX_SPARSE_QUBITS, "a QuTiP operator")
+        columns = np.arange(2**self.sites)
+        entries = self._entries() or {0: np.zeros(len(columns), dtype=complex)}
+        places = np.concatenate([columns ^ f for f in entries]), np.tile(columns, len(entries))
+        matrix = sparse.csr_matrix((np.concatenate(list(entries.values())), places))
+        matrix.eliminate_zeros()
+        return qutip.Qobj(matrix, dims=[[2] * self.sites] * 2)
+
+    def _entries(self) -> dict[int, np.ndarray]:
+        """For each mask of flipped bits, the entries [column ^ mask, column] of the matrix."""
+        columns = np.arange(2**self.sites)
+        entries: dict[int, np.ndarray] = {}
+        for string, c in self.terms.items():
+            flips = sum(1 << (self.sites - 1 - site) for site, a in string if a != "Z")
+            signs = sum(1 << (self.sites - 1 - site) for site, a in string if a != "X")
+            weight = c * 1j ** (_count_y(string) % 4)
+            values = np.where(np.bitwise_count(columns & signs) & 1, -weight, weight)
+            entries[flips] = entries.get(flips, 0) + values
+        return entries
+
+    def _require_at_most(self, limit: int, what: str) -> None:
+        if self.sites > limit:
+            raise AnalogVecError(
+                f"{what} on {self.sites} qubits is too large (the limit is {limit}); "
+                "work with the terms, or restrict the sum to fewer sites"
+            )
+
+    def _require_same_sites(self, other: "PauliSum") -> None:
+        if other.sites != self.sites:
+            raise AnalogVecError(
+                f"cannot combine sums on {self.sites} and {other.sites} sites; "
+                "build both on the same number"
+            )
+
+    def __add__(self, other: "PauliSum") -> "PauliSum":
+        if not isinstance(other, PauliSum):
+            return NotImplemented
+        self._require_same_sites(other)
+        return _collect(self.sites, [*self.terms.items(), *other.terms.items()])
+
+    def __neg__(self) -> "PauliSum":
+        return self * -1
+
+    def __sub__(self, other: "PauliSum") -> "PauliSum":
+        return self + -other
+
+    def __mul__(self, other: "PauliSum | complex") -> "PauliSum":
+        if isinstance(other, PauliSum):
+            self._require_same_sites(other)
+            products = (
+                _multiply(first, second, c * d)
+                for first, c in self.terms.items()
+                for second, d in other.terms.items()
+            )
+            return _collect(self.sites, products)
+        if not isinstance(other, Complex):
+            return NotImplemented
+        return PauliSum(self.sites, {string: c * other for string, c in self.terms.items()})
+
+    def __rmul__(self, other: complex) -> "PauliSum":
+        return self.__mul__(other)
+
+    def __truediv__(self, other: complex) -> "PauliSum":
+        return self * (1 / other)
+
+    def __hash__(self) -> int:
+        return hash((self.sites, frozenset(self.terms.items())))
+
+    def __reduce__(self) -> tuple[type, tuple[int, dict[PauliString, complex]]]:
+        # The read-only view of the terms cannot be pickled.
+        return PauliSum, (self.sites, dict(self.terms))
+
+    def __repr__(self) -> str:
+        return f"PauliSum.parse({self.to_strings()}, sites={self.sites})"
+
+
+def _collect(sites: int, terms: Iterable[tuple[PauliString, complex]]) -> PauliSum:
+    total: dict[PauliString, complex] = {}
+    for string, coefficient in terms:
+        total[string] = total.get(string, 0) + coefficient
+    return PauliSum(sites, total)
+
+
+def _multiply(
+    first: PauliString, second: PauliString, weight: complex
+) -> tuple[PauliString, complex]:
+    letters = dict(first)
+    for site, letter in second:
+        previous = letters.pop(site, None)
+        if previous is None:
+            letters[site] = letter
+        elif previous != letter:
+            phase, letters[site] = _PRODUCTS[previous, letter]
+            weight *= phase
+    return tuple(sorted(letters.items())), weight
+
+
+def _count_y(string: PauliString) -> int:
+    return sum(letter == "Y" for _, letter in string)
+
+
+def _spell(string: PauliString) -> str:
+    return " ".join(f"{letter}{site}" for site, letter in string) or "I"
+
+
+def _check_string(string: PauliString, sites: int) -> None:
+    previous = -1
+    for site, letter in string:
+        if not 0 <= site < sites:
+            raise AnalogVecError(
+                f"site {site} in {_spell(string)!r} is out of range; "
+                f"sites count from 0 to {sites - 1}"
+            )
+        if site <= previous or letter not in ("X", "Y", "Z"):
+            raise AnalogVecError(
+                f"{string!r} is not a Pauli string; give (site, letter) pairs "
+                "with increasing sites and the letters X, Y or Z"
+            )
+        previous = site
+
+
+def _parse_term(text: str, sites: int) -> tuple[PauliString, complex]:
+    example = 'write one term like "Z2" or "-0.5 X0 Y1", and a sum as a list of terms'
+    if not isinstance(text, str) or not text.strip():
+        raise AnalogVecError(f"{text!r} is not a Pauli term; {example}")
+    plain = text.replace("−", "-").replace("–", "-").strip()
+    sign = -1 if plain[0] == "-" else 1
+    words = (plain[1:] if plain[0] in "+-" else plain).split()
+
+    coefficient: complex = sign
+    if words and not _FACTOR.fullmatch(words[0]) and words[0].upper() != "I":
+        word = words.pop(0)
+        try:
+            coefficient = complex(f"-{word}" if sign < 0 else word)
+        except ValueError:
+            raise AnalogVecError(
+                f"{word!r} in {text!r} is not a number, nor a letter with its site; {example}"
+            ) from None
+        if not cmath.isfinite(coefficient):
+            raise AnalogVecError(f"the coefficient in {text!r} is not finite; give a finite number")
+    if not words:
+        raise AnalogVecError(f"{text!r} has no Pauli letter; {example}")
+
+    letters: dict[int, str] = {}
+    for word in words:
+        if word.upper() == "I":
+            continue
+        if not (factor := _FACTOR.fullmatch(word)):
+            raise AnalogVecError(f"{word!r} in {text!r} is not a letter with its site; {example}")
+        site = int(factor[2])
+        if site >= sites:
+            raise AnalogVecError(
+                f"site {site} in {text!r} is out of range; sites count from 0 to {sites - 1}"
+            )
+        if site in letters:
+            raise AnalogVecError(f"site {site} is repeated in {text!r}; give each site one letter")
+        letters[site] = factor[1].upper()
+    return tuple(sorted(pair for pair in letters.items() if pair[1] != "I")), coefficient
