@@ -1,0 +1,42 @@
+"""A measured quantity with its standard error."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+Moments = tuple[np.ndarray, np.ndarray]
+"""A value and the variance of that value."""
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Values with time as the first axis, and their standard errors. NaN marks a missing value."""
+
+    value: np.ndarray
+    stderr: np.ndarray
+    raw: "Estimate | None" = None
+    """The same before mitigation; None if the values are not mitigated."""
+
+    def __getitem__(self, index: Any) -> "Estimate":
+        raw = None if self.raw is None else self.raw[index]
+        return Estimate(self.value[index], self.stderr[index], raw)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Nested lists for strict JSON, with None for missing values."""
+        table = {"value": _listed(self.value), "stderr": _listed(self.stderr)}
+        return table if self.raw is None else table | {"raw": self.raw.to_dict()}
+
+
+def over_times(raw: Sequence[Moments], mitigated: Sequence[Moments | None] = ()) -> Estimate:
+    """Stack the times. One that has no calibration data keeps its raw value."""
+    plain = Estimate(np.array([v for v, _ in raw]), np.sqrt([variance for _, variance in raw]))
+    if not any(mitigated):
+        return plain
+    best = over_times([second or first for first, second in zip(raw, mitigated, strict=True)])
+    return Estimate(best.value, best.stderr, plain)
+
+
+def _listed(values: np.ndarray) -> Any:
+    return np.where(np.isfinite(values), np.asarray(values, dtype=object), np.array(None)).tolist()

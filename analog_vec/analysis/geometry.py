@@ -1,0 +1,109 @@
+"""The shape of the strings: their size, their two ends on a chain, and how fast those move."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from analog_vec.analysis.estimate import Estimate, Moments
+from analog_vec.analysis.snapshot import Mean, Snapshot, Variable
+
+Side = Literal["left", "right"]
+
+MAX_END_WEIGHT = 0.25
+"""A front has arrived once this much of its weight is on the last site of the chain."""
+
+
+@dataclass(frozen=True, eq=False)
+class Front:
+    """One end of the strings on a chain."""
+
+    boundary: Estimate
+    """The weight of the strings that end on each site, time × site."""
+    position: Estimate
+    """The mean of that site, over the strings other than the identity."""
+    velocity: Estimate
+    """The outward slope of the position against |t|, in sites per unit of time."""
+    fit_times: tuple[float, ...]
+    """The times behind that slope: those before the front arrives at the end of the chain."""
+
+
+def sizes_of(snapshots: Sequence[Snapshot]) -> Variable:
+    """The number of sites of a string that are not I."""
+
+    def count(letters: np.ndarray) -> np.ndarray:
+        total = np.zeros(letters.shape[1], dtype=np.int32)
+        for row in letters:
+            total += row != 0
+        return total
+
+    return Variable.of(snapshots, count, snapshots[0].sites + 1)
+
+
+def size_distribution(sizes: Variable, sites: int) -> Estimate:
+    return sizes.estimate(lambda mean: mean(np.eye(sites + 1), 1.0))
+
+
+def size_moment(sizes: Variable, sites: int, order: float) -> Estimate:
+    each_size = np.arange(sites + 1.0)[:, None]
+
+    def moment(mean: Mean) -> Moments:
+        typical = np.maximum(mean(each_size, 1.0)[0], 0)
+        return mean(each_size**order, (typical + 1) ** order - typical**order)
+
+    return sizes.estimate(moment)[:, 0]
+
+
+def size_variance(sizes: Variable, sites: int) -> Estimate:
+    each_size = np.arange(sites + 1.0)[:, None]
+
+    def variance(mean: Mean) -> Moments:
+        centre, uncertainty = mean(each_size, 0.0)
+        value, error = mean((each_size - centre) ** 2, 1.0)
+        # The spread about a measured mean falls short by the variance of that mean.
+        return value + uncertainty, error
+
+    return sizes.estimate(variance)[:, 0]
+
+
+def front(snapshots: Sequence[Snapshot], times: Sequence[float], side: Side) -> Front:
+    sites = snapshots[0].sites
+    outwards = range(sites) if side == "right" else range(sites - 1, -1, -1)
+
+    def last_site(letters: np.ndarray) -> np.ndarray:
+        last = np.full(letters.shape[1], sites, dtype=np.int32)  # the identity has no ends
+        for site in outwards:
+            np.putmask(last, letters[site] != 0, site)
+        return last
+
+    def position(mean: Mean) -> Moments:
+        has_end = np.append(np.ones(sites), 0)[:, None]
+        site = np.arange(sites + 1)[:, None]
+        (weight, total), variances = mean(np.hstack([has_end, has_end * site]), 0.0)
+        if not weight > max(2 * np.sqrt(variances[0]), 1e-9):
+            return np.array([np.nan]), np.array([np.nan])
+        centre = total / weight
+        return np.array([centre]), mean(has_end * (site - centre) / weight, 1 / weight)[1]
+
+    ends = Variable.of(snapshots, last_site, sites + 1)
+    boundary = ends.estimate(lambda mean: mean(np.eye(sites + 1, sites), 1.0))
+    positions = ends.estimate(position)[:, 0]
+
+    elapsed = np.abs(times)
+    arrival = elapsed[boundary.value[:, outwards[-1]] > MAX_END_WEIGHT].min(initial=np.inf)
+    used = (elapsed < arrival) & np.isfinite(positions.value)
+    if len(set(elapsed[used])) < 2:
+        return Front(boundary, positions, Estimate(np.array(np.nan), np.array(np.nan)), ())
+    centred = elapsed[used] - elapsed[used].mean()
+    velocity = _combination(positions[used], outwards.step * centred / (centred @ centred))
+    return Front(boundary, positions, velocity, tuple(np.array(times)[used].tolist()))
+
+
+def _combination(estimate: Estimate, weights: np.ndarray) -> Estimate:
+    """A weighted sum over times, whose shots are independent."""
+    return Estimate(
+        np.array(weights @ estimate.value),
+        np.array(np.linalg.norm(weights * estimate.stderr)),
+        None if estimate.raw is None else _combination(estimate.raw, weights),
+    )

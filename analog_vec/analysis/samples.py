@@ -1,0 +1,118 @@
+"""Decoded shots, and the one place where their sampling error is computed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from analog_vec.analysis.estimate import Moments
+from analog_vec.formats.counts import Counts
+from analog_vec.protocols.decoding import BellDecoding
+
+UNSEEN_SHOTS = 2
+"""Each variance allows for this many more shots that differ by one step from the mean, so that
+0 of N gives √2/N, and two standard errors reach the usual 95% bound of 3/N."""
+
+_CHUNK_ROWS = 8192
+_DENSE_CELLS = 1 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class Tally:
+    """How often each label came up in each batch of one sequence."""
+
+    counts: Any
+    """Batches × labels, dense or sparse. A single row means that every shot is independent."""
+    totals: np.ndarray
+    batch_shots: np.ndarray
+
+    @property
+    def shots(self) -> float:
+        return float(self.batch_shots.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The shots of one sequence, as rows that each hold a Pauli string."""
+
+    letters: np.ndarray
+    """Indices into "IXYZ", sites × rows."""
+    weights: np.ndarray
+    batch: np.ndarray
+    """The batch of each row."""
+    batch_shots: np.ndarray
+    decoding: BellDecoding
+
+    @classmethod
+    def decode(cls, counts: Counts, decoding: BellDecoding) -> "Sample":
+        parts = independent_parts(counts)
+        rows = [len(part.weights) for part in parts]
+        letters = np.empty((len(decoding.pairs), sum(rows)), dtype=np.uint8)
+        done = 0
+        for part in parts:
+            for start in range(0, len(part.bits), _CHUNK_ROWS):
+                chunk = decoding.decode(part.bits[start : start + _CHUNK_ROWS])
+                letters[:, done : done + len(chunk)] = chunk.T
+                done += len(chunk)
+        return cls(
+            letters,
+            np.concatenate([part.weights for part in parts]).astype(float),
+            np.repeat(np.arange(len(parts)), rows),
+            np.array([part.shots for part in parts], dtype=float),
+            decoding,
+        )
+
+    @property
+    def shots(self) -> float:
+        return float(self.batch_shots.sum())
+
+    def tally(self, labels: np.ndarray, kinds: int) -> Tally:
+        """Count the rows by their labels, which are below `kinds`."""
+        batches = len(self.batch_shots)
+        if batches == 1:
+            totals = np.bincount(labels, self.weights, kinds)
+            return Tally(totals[None], totals, self.batch_shots)
+        if batches * kinds <= _DENSE_CELLS:
+            cells = np.bincount(self.batch * kinds + labels, self.weights, batches * kinds)
+            counts = cells.reshape(batches, kinds)
+        else:
+            counts = sparse.csr_array((self.weights, (self.batch, labels)), shape=(batches, kinds))
+        return Tally(counts, counts.sum(axis=0), self.batch_shots)
+
+    def tally_rows(self) -> Tally:
+        """A tally in which each row is its own label."""
+        return self.tally(np.arange(len(self.weights)), len(self.weights))
+
+
+def independent_parts(counts: Counts) -> list[Counts]:
+    """The batches that hold any shots, or the whole if there are none."""
+    return [part for part in counts.batches if part.shots] or [counts]
+
+
+def mean_of(tallies: Sequence[Tally], tables: Sequence[np.ndarray], step: Any = 1.0) -> Moments:
+    """The mean over the shots of several sequences, and its variance.
+
+    Each sequence has a table (labels × quantities) of what a shot is worth. `step` is the change
+    that one shot of an unseen kind could bring.
+    """
+    shots = sum(tally.shots for tally in tallies)
+    pairs = list(zip(tallies, tables, strict=True))
+    mean = np.sum([tally.totals @ table for tally, table in pairs], axis=0) / shots
+    spread = np.zeros_like(mean)
+    for tally, table in pairs:
+        centred = table - mean
+        between_shots = tally.totals @ centred**2
+        if len(tally.batch_shots) > 1:
+            between_batches = batch_spread(tally.counts @ centred, tally.batch_shots)
+            # A few batches can agree by luck, but never truly beat independent shots.
+            between_shots = np.maximum(between_shots, between_batches)
+        spread += between_shots
+    return mean, (spread + UNSEEN_SHOTS * np.square(step)) / (shots * max(shots - 1, 1))
+
+
+def batch_spread(sums: np.ndarray, batch_shots: np.ndarray) -> np.ndarray:
+    """The variance of a total, from its parts in each batch (batches × quantities)."""
+    residuals = sums - np.outer(batch_shots / batch_shots.sum(), sums.sum(axis=0))
+    return (residuals**2).sum(axis=0) * len(sums) / (len(sums) - 1)

@@ -1,0 +1,129 @@
+"""All the data of one time, and averages over the whole strings in it."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from analog_vec.analysis.estimate import Estimate, Moments, over_times
+from analog_vec.analysis.mitigation import MAX_JOINT_SITES, Correction
+from analog_vec.analysis.readout import Readout
+from analog_vec.analysis.samples import Sample, mean_of
+from analog_vec.protocols.decoding import LETTERS
+
+Mean = Callable[[np.ndarray, Any], Moments]
+"""Averages a table (labels × quantities), given the step that an unseen shot could make."""
+
+_SPELLING = bytes.maketrans(bytes(range(4)), LETTERS.encode())
+
+
+@dataclass(frozen=True, eq=False)
+class Snapshot:
+    """The sequences of one time that hold any shots."""
+
+    sites: int
+    signal: tuple[Sample, ...]
+    reference: tuple[Sample, ...]
+    readout: Readout | None
+
+    @property
+    def shots(self) -> int:
+        return round(sum(sample.shots for sample in self.signal))
+
+    @property
+    def calibrated(self) -> bool:
+        return bool(self.signal and (self.reference or self.readout))
+
+    def correction(self, sites: Sequence[int]) -> Correction | None:
+        """The mitigated OTOCs on these sites, if there are calibration data and they are few."""
+        if not self.calibrated or len(sites) > MAX_JOINT_SITES:
+            return None
+        return Correction.of(self.signal, self.reference, self.readout, sites)
+
+    @cached_property
+    def whole(self) -> Correction | None:
+        return self.correction(range(self.sites))
+
+    @cached_property
+    def distinct(self) -> tuple[np.ndarray, list[np.ndarray]]:
+        """The distinct strings of the signal, packed, and which one each row of a sequence is."""
+        if not self.signal:
+            return np.empty(0, dtype="V1"), []
+        packed = np.concatenate([_pack(sample.letters) for sample in self.signal])
+        strings, labels = np.unique(packed, return_inverse=True)
+        return strings, np.split(labels, np.cumsum([len(s.weights) for s in self.signal])[:-1])
+
+    def strings(self) -> list[str]:
+        """The distinct strings as text such as "IZX", in alphabetical order."""
+        packed, texts = self.distinct[0], []
+        for start in range(0, len(packed), 8192):
+            octets = packed[start : start + 8192].view(np.uint8).reshape(-1, packed.itemsize, 1)
+            letters = octets >> np.array([6, 4, 2, 0], dtype=np.uint8) & 3
+            texts += spell(letters.reshape(len(octets), -1)[:, : self.sites].T)
+        return texts
+
+    def frequencies(self) -> dict[str, float]:
+        strings, labels = self.distinct
+        counts = np.zeros(len(strings))
+        for sample, rows in zip(self.signal, labels, strict=True):
+            counts += np.bincount(rows, sample.weights, len(strings))
+        pairs = zip(self.strings(), (counts / max(self.shots, 1)).tolist(), strict=True)
+        return {string: frequency for string, frequency in pairs if frequency}
+
+    def raw_mean(self, labels: Sequence[np.ndarray], kinds: int) -> Mean:
+        """Averages over the signal, given the label of each row of each sequence."""
+        if not self.signal:
+            return lambda table, _: (np.full(table.shape[1], np.nan),) * 2
+        tallies = [s.tally(rows, kinds) for s, rows in zip(self.signal, labels, strict=True)]
+        return lambda table, step: mean_of(tallies, [table] * len(tallies), step)
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A whole number that each string has, such as its size: its averages at each time."""
+
+    raw: list[Mean]
+    mitigated: list[Mean | None]
+
+    @classmethod
+    def of(
+        cls, snapshots: Sequence[Snapshot], label: Callable[[np.ndarray], np.ndarray], kinds: int
+    ) -> "Variable":
+        """`label` takes letters (sites × rows) to a number below `kinds` for each row."""
+
+        def mitigated(snapshot: Snapshot) -> Mean | None:
+            if (whole := snapshot.whole) is None:
+                return None
+            labels = label(all_strings(snapshot.sites))
+            return lambda table, step: whole.mean(table[labels], step)
+
+        raw = [s.raw_mean([label(one.letters) for one in s.signal], kinds) for s in snapshots]
+        return cls(raw, [mitigated(snapshot) for snapshot in snapshots])
+
+    def estimate(self, quantity: Callable[[Mean], Moments]) -> Estimate:
+        """Evaluate a quantity made of averages, both raw and mitigated."""
+        return over_times(
+            [quantity(mean) for mean in self.raw],
+            [quantity(mean) if mean else None for mean in self.mitigated],
+        )
+
+
+def all_strings(sites: int) -> np.ndarray:
+    """The letters (sites × rows) of every string on a few sites, in the order of `string_index`."""
+    return np.indices([4] * sites, dtype=np.uint8).reshape(sites, -1)
+
+
+def spell(letters: np.ndarray) -> list[str]:
+    """Letters (sites × rows) as text, with site 0 leftmost."""
+    text, width = letters.T.tobytes().translate(_SPELLING).decode(), len(letters)
+    return [text[start : start + width] for start in range(0, len(text), width)]
+
+
+def _pack(letters: np.ndarray) -> np.ndarray:
+    """Each row as one sortable item, with four letters to a byte."""
+    octets = np.zeros((-(-len(letters) // 4), letters.shape[1]), dtype=np.uint8)
+    for site, row in enumerate(letters):
+        octets[site // 4] |= row << 2 * (3 - site % 4)
+    return np.ascontiguousarray(octets.T).view(f"V{len(octets)}").ravel()

@@ -1,0 +1,25 @@
+"""What the figures have in common."""
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+WIDTH = 9.5
+"""In inches."""
+
+# The Okabe-Ito colours, which stay distinct under colour blindness.
+BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
+PALETTE = (BLUE, ORANGE, GREEN, "#cc79a7", "#56b4e9", RED, "#f0e442", "#444444")
+
+
+def new_figure(height: float) -> Figure:
+    """A figure of the page's width that pyplot knows nothing of."""
+    return Figure(figsize=(WIDTH, height), layout="constrained")
+
+
+def open_frame(axes: Axes) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def literal(text: str) -> str:
+    """Keep matplotlib from reading a name as mathematics."""
+    return text.replace("$", r"\$")
