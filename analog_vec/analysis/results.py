@@ -65,7 +65,8 @@ class Results:
     def size_moment(self, order: float) -> Estimate:
         """The mean of the size to this power."""
         sites = self._snapshots[0].sites
-        if not 0 <= order <= (limit := int(150 / np.log10(sites + 2))):
+        limit = int(100 / np.log10(sites + 2))  # its variance must not overflow
+        if not 0 <= order <= limit:
             raise AnalogVecError(f"the order of a moment is {order}; give one from 0 to {limit}")
         if order == 1:
             return self.size

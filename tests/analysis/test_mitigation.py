@@ -1,0 +1,84 @@
+import json
+
+import numpy as np
+import pytest
+
+from analog_vec.analysis import samples
+from analog_vec.analysis.results import analyze_counts
+from analog_vec.errors import AnalogVecWarning
+from analog_vec.formats.counts import Counts
+from tests.analysis.synthetic import sampled_run
+
+TRUTH = {"IZ": 0.7, "XY": 0.3}
+MISREAD = np.array([[0.01, 0.1], [0.06, 0.02], [0.0, 0.15], [0.03, 0.08]])
+
+
+def run(shots=4000, truth=TRUTH, decay=(0.1,), **noise):
+    rng = np.random.default_rng(0)
+    return sampled_run(rng, [truth] * len(decay), range(len(decay)), shots, decay=decay, **noise)
+
+
+def test_each_atom_gets_its_own_rates_and_raw_values_are_kept():
+    results = analyze_counts(*run(100_000, misread=MISREAD))
+    np.testing.assert_allclose(results.readout_errors.value, MISREAD, atol=0.005)
+    occupancy = results.to_dict()["occupancy"]
+    np.testing.assert_allclose(occupancy["value"], [[0.3, 1]], atol=0.01)
+    frequencies = results.pauli_distribution[0]
+    plain = [sum(p for string, p in frequencies.items() if string[k] != "I") for k in range(2)]
+    np.testing.assert_allclose(occupancy["raw"]["value"], [plain])
+    assert plain[0] > 0.38
+
+
+def test_a_reference_too_weak_to_divide_by_gives_null_and_says_so():
+    results = analyze_counts(*run(decay=(0.05, 0.7)))
+    data = json.loads(json.dumps(results.to_dict(), allow_nan=False))
+    assert data["occupancy"]["value"][0] == pytest.approx([0.3, 1], abs=0.04)
+    assert data["occupancy"]["value"][1] == data["occupancy"]["stderr"][1] == [None, None]
+    assert data["size"]["value"][1] is None
+    assert data["size"]["raw"]["value"][1] > 1
+    assert any("t = 1 the reference is too weak" in line for line in data["warnings"])
+    with pytest.warns(AnalogVecWarning, match="t = 1.*too weak"):
+        assert np.isnan(results.diagonal_otoc("Z0").value[1])
+
+
+def test_a_readout_calibration_with_inverted_bits_is_not_used():
+    manifest, counts = run(misread=MISREAD)
+    inverted = {name: Counts(1 - one.bits, one.weights) for name, one in counts.items()}
+    results = analyze_counts(manifest, inverted)
+    assert results.readout_errors is None
+    assert any("1 means Rydberg" in line for line in results.warnings)
+
+
+def test_calibration_sequences_without_shots_are_reported():
+    manifest, counts = run(decay=(0.1, 0.1), misread=MISREAD)
+    empty = Counts.from_table({})
+    results = analyze_counts(manifest, counts | {"t1-2": empty, "readout-1": empty})
+    assert results.occupancy.value[1] == pytest.approx(results.occupancy.raw.value[1])
+    for reason in ["No shots were found for t1-2, readout-1", "not corrected for decay", "q1, q3"]:
+        assert any(reason in line for line in results.warnings)
+
+
+def test_long_strings_are_mitigated_site_by_site_and_the_rest_is_flagged():
+    results = analyze_counts(*run(truth={"IIIIXYIIII": 1.0}, decay=(0.05,)))
+    assert results.size.value[0] == pytest.approx(2, abs=0.1)
+    assert results.diagonal_otoc("Z4 Y5 X9").value[0] == pytest.approx(-1, abs=0.08)
+    assert results.size_distribution.raw is None
+    assert any("not mitigated" in line for line in results.warnings)
+    with pytest.warns(AnalogVecWarning, match="not mitigated"):
+        results.size_moment(2)
+
+
+def test_few_batches_are_reported():
+    results = analyze_counts(*run(batches=4))
+    assert any("fewer than 10 independent batches" in line for line in results.warnings)
+
+
+def test_dense_and_sparse_tallies_agree(monkeypatch):
+    data = run(batches=50, misread=MISREAD)
+    dense = analyze_counts(*data)
+    monkeypatch.setattr(samples, "_DENSE_CELLS", 0)
+    sparse = analyze_counts(*data)
+    for name in ["occupancy", "size", "size_distribution", "stabilizer_purity"]:
+        first, second = getattr(dense, name), getattr(sparse, name)
+        np.testing.assert_allclose(first.stderr, second.stderr)
+        np.testing.assert_allclose(first.raw.stderr, second.raw.stderr)

@@ -1,0 +1,108 @@
+import base64
+import re
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+from analog_vec.analysis.estimate import Estimate
+from analog_vec.analysis.results import analyze_counts
+from analog_vec.compiler.budget import ErrorBudget
+from analog_vec.report import figures, sequence_figures
+from analog_vec.report.context import ReportContext, Timeline
+from analog_vec.report.page import render_report
+from analog_vec.report.table import results_table, with_error
+from tests.analysis import synthetic
+
+pytestmark = pytest.mark.filterwarnings("error")
+
+TIMES = [1.0, 0.0, 0.5]
+EXACT = np.array([[0.7, 0.9, 0.6], [0, 1, 0], [0.2, 1, 0.1]])
+
+
+@pytest.fixture(scope="module")
+def noisy():
+    """A run in which the reference of t = 1 is too weak."""
+    truth = synthetic.distributions(synthetic.ising(3), "Z1", TIMES)
+    manifest, counts = synthetic.sampled_run(
+        np.random.default_rng(0),
+        truth,
+        TIMES,
+        2000,
+        decay=[0.7, 0.03, 0.05],
+        misread=(0.01, 0.08),
+        warnings=["<script>alert(1)</script>"],
+    )
+    return manifest, analyze_counts(manifest, counts)
+
+
+def timeline(atoms, phase=np.pi):
+    drive = np.full((260, atoms), 5 * np.exp(1j * phase))
+    return Timeline("t0-0", drive, np.zeros((260, atoms)) + np.arange(atoms))
+
+
+def test_page_is_self_contained_escaped_and_starts_with_its_warnings(noisy):
+    context = ReportContext(timeline(6), EXACT, "", EXACT, {"$<b>$": 0.1}, ["Engine: <i>"])
+    page = render_report(*noisy, context)
+    sources = re.findall(r'(?:src|href)="([^"]*)"', page)
+    assert len(sources) == 7
+    for source in sources:
+        assert base64.b64decode(source.removeprefix("data:image/png;base64,"))[1:4] == b"PNG"
+    text = re.sub(r'src="[^"]*"', "", page)
+    assert not re.search(r"<script|<i>|\bnan\b", text)
+    assert text.index("&lt;script&gt;") < text.index("too weak") < text.index("<img")
+
+
+@pytest.mark.parametrize("tables", [[{"Z": 5}], [{"I" * 32 + "X" * 33: 5}], [{"ZI": 0}]])
+def test_one_site_many_sites_and_no_shots(tables):
+    manifest, counts = synthetic.exact_run(tables, budget=ErrorBudget(0.1, (), (), ()))
+    results = analyze_counts(manifest, counts)
+    page = render_report(manifest, results, ReportContext(exact_reason="too many sites"))
+    assert "No exact result is shown: too many sites." in page
+    assert max(map(len, results_table(results).splitlines())) <= 80
+
+
+def test_light_cone_and_size_show_each_series_in_the_order_of_time(noisy):
+    _, results = noisy
+    panels = {a.get_title(): a for a in figures.light_cone_figure(results, EXACT).axes if a.images}
+    assert list(panels) == ["Measured, raw", "Measured, mitigated", "Exact"]
+    np.testing.assert_array_equal(panels["Exact"].images[0].get_array(), EXACT[[1, 2, 0]])
+    assert panels["Measured, mitigated"].images[0].get_array().mask[2].all()
+
+    handles, labels = figures.size_figure(results, EXACT, EXACT).axes[0].get_legend_handles_labels()
+    assert labels == ["Ideal", "Compiled, no noise", "Measured, raw", "Measured, mitigated"]
+    np.testing.assert_allclose(handles[0].get_xydata(), [[0, 1], [0.5, 1.3], [1, 2.2]])
+
+
+def test_timeline_has_a_row_per_class_and_a_signed_drive(noisy):
+    rows = sequence_figures.timeline_figure(noisy[0], timeline(6)).axes
+    assert [axes.get_ylabel() for axes in rows] == ["LA", "LB", "RA", "RB"]
+    assert [text.get_text() for text in rows[0].texts] == ["prepare", "step", "read"]
+    assert {line.get_label(): line.get_ydata()[0] for line in rows[1].lines} == {"Ω": -5, "δ": 1}
+    assert [len(axes.collections) for axes in rows] == [1, 0, 1, 0]
+    rows = sequence_figures.timeline_figure(noisy[0], timeline(6, phase=1)).axes
+    assert {line.get_label() for line in rows[0].lines} == {"Ω cos φ", "Ω sin φ", "δ"}
+
+
+def test_a_stacked_register_is_drawn_layer_by_layer(noisy):
+    atoms = [
+        atom.model_copy(update={"position_um": (atom.position_um[0], 0.0, atom.position_um[1])})
+        for atom in noisy[0].atoms
+    ]
+    layers = sequence_figures.register_figure(noisy[0].model_copy(update={"atoms": atoms})).axes
+    assert [axes.get_title() for axes in layers] == ["z = 0 µm", "z = 10 µm"]
+    assert [sum(len(line.get_xdata()) for line in axes.lines) for axes in layers] == [3, 3]
+
+
+def test_table(noisy):
+    heading, first, _, last, *_ = results_table(noisy[1]).splitlines()
+    assert "raw size" in heading
+    assert [float(word) for word in first.split()[-3:]] == pytest.approx([0, 1, 0], abs=0.05)
+    assert last.split()[:3] == ["1", "2000", "null"]
+    assert with_error(Estimate(np.array(1.23456), np.array(0.0123))) == "1.235 ± 0.012"
+
+
+def test_pyplot_is_never_imported():
+    code = "import sys, analog_vec.report.page; sys.exit('matplotlib.pyplot' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0
