@@ -62,7 +62,7 @@ def size_variance(sizes: Variable, sites: int) -> Estimate:
         centre, uncertainty = mean(each_size, 0.0)
         value, error = mean((each_size - centre) ** 2, 1.0)
         # The spread about a measured mean falls short by the variance of that mean.
-        return value + uncertainty, error
+        return value + uncertainty, error + 2 * uncertainty**2
 
     return sizes.estimate(variance)[:, 0]
 

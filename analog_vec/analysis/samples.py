@@ -100,19 +100,23 @@ def mean_of(tallies: Sequence[Tally], tables: Sequence[np.ndarray], step: Any = 
     shots = sum(tally.shots for tally in tallies)
     pairs = list(zip(tallies, tables, strict=True))
     mean = np.sum([tally.totals @ table for tally, table in pairs], axis=0) / shots
-    spread = np.zeros_like(mean)
+    spread, if_independent = np.zeros_like(mean), np.zeros_like(mean)
     for tally, table in pairs:
         centred = table - mean
         between_shots = tally.totals @ centred**2
+        if_independent += between_shots
         if len(tally.batch_shots) > 1:
-            between_batches = batch_spread(tally.counts @ centred, tally.batch_shots)
             # A few batches can agree by luck, but never truly beat independent shots.
-            between_shots = np.maximum(between_shots, between_batches)
-        spread += between_shots
-    return mean, (spread + UNSEEN_SHOTS * np.square(step)) / (shots * max(shots - 1, 1))
+            between_batches = _batch_spread(tally.counts @ centred, tally.batch_shots)
+            spread += np.maximum(between_shots, between_batches)
+        else:
+            spread += between_shots
+    # Where shots come in clumps, an unseen event would be a whole clump too.
+    clump = np.divide(spread, if_independent, out=np.ones_like(mean), where=if_independent > 1e-12)
+    return mean, (spread + UNSEEN_SHOTS * (step * clump) ** 2) / (shots * max(shots - 1, 1))
 
 
-def batch_spread(sums: np.ndarray, batch_shots: np.ndarray) -> np.ndarray:
+def _batch_spread(sums: np.ndarray, batch_shots: np.ndarray) -> np.ndarray:
     """The variance of a total, from its parts in each batch (batches × quantities)."""
     residuals = sums - np.outer(batch_shots / batch_shots.sum(), sums.sum(axis=0))
     return (residuals**2).sum(axis=0) * len(sums) / (len(sums) - 1)

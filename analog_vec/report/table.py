@@ -35,7 +35,8 @@ def results_table(results: Results) -> str:
     if len(shown) < len(order):
         lines.append(f"{len(shown)} of {len(order)} times are shown.")
     if sites > MAX_NUMBERED_SITES:
-        lines.append(f"Occupancy runs from 0 to 1 as '{_SHADES}'.")
+        grouping = f", {-(-sites // MAX_SHADES)} sites to a character" if sites > MAX_SHADES else ""
+        lines.append(f"Occupancy runs from 0 to 1 as '{_SHADES}'{grouping}.")
     errors = results.occupancy.stderr[np.isfinite(results.occupancy.stderr)]
     if errors.size:
         kind = "Mitigated occupancies" if results.occupancy.raw is not None else "Occupancies"
@@ -64,6 +65,7 @@ def velocity_line(results: Results) -> str:
 def _occupancy_row(values: np.ndarray) -> str:
     if len(values) <= MAX_NUMBERED_SITES:
         return " ".join(" null" if np.isnan(value) else f"{value:z5.2f}" for value in values)
-    means = [group.mean() for group in np.array_split(values, min(len(values), MAX_SHADES))]
+    group = -(-len(values) // MAX_SHADES)
+    means = [values[start : start + group].mean() for start in range(0, len(values), group)]
     levels = np.rint(np.clip(means, 0, 1) * (len(_SHADES) - 1))
     return "|" + "".join("?" if np.isnan(level) else _SHADES[int(level)] for level in levels) + "|"
