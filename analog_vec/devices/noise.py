@@ -99,14 +99,17 @@ class Noise:
             active.discard("eff_noise")
         return tuple(term for term in _TERM_KEYS if term in active)
 
-    def only(self, term: str) -> "Noise":
+    def only(self, *terms: str) -> "Noise":
         """This noise with every other term switched off."""
-        if term not in self.terms:
-            raise AnalogVecError(
-                f"{term!r} is not a term of this noise; choose from {', '.join(self.terms)}"
-            )
-        table = {k: v for k, v in noise_to_table(self).items() if k in _TERM_KEYS[term]}
-        return noise_from_table(table | {"disable_doppler": term == "register"})
+        for term in terms:
+            if term not in self.terms:
+                raise AnalogVecError(
+                    f"{term!r} is not a term of this noise; choose from {', '.join(self.terms)}"
+                )
+        keys = {key for term in terms for key in _TERM_KEYS[term]}
+        table = {key: value for key, value in noise_to_table(self).items() if key in keys}
+        table["disable_doppler"] = "register" in terms and "doppler" not in terms
+        return noise_from_table(table)
 
     @property
     def collapse_operators(self) -> list[np.ndarray]:

@@ -1,16 +1,28 @@
 """Controls to counts."""
 
-import hashlib
+import warnings
+from collections import Counter
 from collections.abc import Iterable, Iterator
+from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import reduce
+from numbers import Integral, Real
 
 import numpy as np
 
 from analog_vec.devices.noise import Noise
+from analog_vec.emulation import resources
 from analog_vec.emulation.controls import NANOSECOND, Controls
-from analog_vec.errors import AnalogVecError
+from analog_vec.emulation.machine import Machine, misread, misreading
+from analog_vec.emulation.states import count_bits, new_state, probabilities_of
+from analog_vec.emulation.statevector import make_plan
+from analog_vec.emulation.sweep import advance
+from analog_vec.emulation.tasks import ENGINES, Samples, Task, make_task
+from analog_vec.emulation.timeline import timeline_of
+from analog_vec.emulation.workers import connect, run_locally, run_on_cluster
+from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.progress import Progress, silent
+
+_MOST_BATCHES = 200
 
 
 @dataclass(frozen=True)
@@ -22,35 +34,14 @@ class Job:
 
 @dataclass(frozen=True)
 class Outcome:
+    """A job's counts. They hold fewer shots than were asked for if sites can be empty."""
+
     id: str
     counts: dict[str, int]
     engine: str
-    noise_terms: tuple[str, ...]
-    batches: tuple[dict[str, int], ...]
-    truncation_error: float | None
-
-
-def final_probabilities(controls: Controls, tolerance: float = 1e-3) -> np.ndarray:
-    """The noise-free distribution of bitstrings, with the first atom as the highest bit."""
-    atoms, couplings = controls.atoms, controls.couplings
-    repeats = int(couplings.max() * NANOSECOND / (3 * tolerance**0.5)) + 1
-    dt = NANOSECOND / repeats
-    spins = 1.0 - 2 * ((np.arange(2**atoms)[:, None] >> np.arange(atoms)[::-1]) & 1)
-    half = np.exp(-0.5j * dt * ((spins @ couplings) * spins).sum(1) / 8)
-    xy, z = controls.drive * dt / 2, (controls.detuning / 2 - couplings.sum(1) / 4) * dt
-    angle = np.hypot(np.abs(xy), z)
-    cos, sinc = np.cos(angle), -1j * np.sinc(angle / np.pi)
-    gates = np.stack([cos + sinc * z, sinc * xy.conj(), sinc * xy, cos - sinc * z], -1)
-    state = np.zeros(2**atoms, dtype=complex)
-    state[0] = 1
-    for layer in gates.reshape(-1, atoms, 2, 2):
-        blocks = [reduce(np.kron, layer[first : first + 4]) for first in range(0, atoms, 4)]
-        for _ in range(repeats):
-            state *= half
-            for block in blocks:
-                state = (state.reshape(len(block), -1).T @ block.T).ravel()
-            state *= half
-    return np.abs(state) ** 2
+    noise_terms: tuple[str, ...]  # those that had something to act on
+    batches: tuple[dict[str, int], ...]  # independent parts of `counts`; none if each shot is one
+    truncation_error: float | None  # weight dropped by the mps engine, in the worst trajectory
 
 
 def emulate_jobs(
@@ -64,15 +55,89 @@ def emulate_jobs(
     scheduler: str | None = None,
     progress: Progress = silent,
 ) -> Iterator[Outcome]:
-    """Yield each job's outcome as it finishes."""
-    jobs = list(jobs)
-    if (noise is not None and noise.terms) or scheduler or engine not in ("auto", "statevector"):
-        raise AnalogVecError("only the local, noise-free statevector engine exists so far")
-    for done, job in enumerate(jobs):
-        progress("emulate", done, len(jobs))
-        key = hashlib.sha256(f"{seed}/{job.id}".encode()).digest()
-        chances = final_probabilities(job.controls, tolerance)
-        drawn = np.random.default_rng(list(key)).multinomial(job.shots, chances / chances.sum())
-        counts = {f"{k:0{job.controls.atoms}b}": int(drawn[k]) for k in np.flatnonzero(drawn)}
-        yield Outcome(job.id, counts, "statevector", (), (), None)
-    progress("emulate", len(jobs), len(jobs))
+    """Yield each job's outcome as it finishes, after checking that all of them can run.
+
+    An outcome depends on its job, the seed and the settings, but not on the other jobs, the
+    number of cores or the `scheduler`, which is the address of a Dask cluster. Progress is in
+    per cent.
+    """
+    check_tolerance(tolerance)
+    if engine not in ENGINES:
+        raise AnalogVecError(f"engine = {engine!r} is unknown; choose from {', '.join(ENGINES)}")
+    if trajectories is not None:
+        _check_count("trajectories", trajectories, 2)  # one would leave no error bar
+    with connect(scheduler) if scheduler else nullcontext((None, 0)) as (client, available):
+        available = available or resources.available_bytes()
+        tasks = []
+        for job in jobs:
+            _check_count(f"the shots of sequence {job.id!r}", job.shots, 0)
+            machine = Machine(job.controls, noise or Noise(), seed)
+            settings = seed, engine, tolerance, trajectories, available
+            tasks.append(make_task(job.id, machine, job.shots, *settings))
+
+        done = 0.0
+
+        def report(more: float) -> None:
+            progress("emulate", int(100 * (done + more) / max(len(tasks), 1) + 1e-6), 100)
+
+        report(0)
+        arrived: dict[Task, dict[int, Samples]] = {task: {} for task in tasks}
+        parts = run_on_cluster(tasks, client) if client else run_locally(tasks, available, report)
+        for task, part, samples in parts:
+            arrived[task][part.start] = samples
+            done += len(part) / len(task.shares)
+            report(0)
+            if len(arrived[task]) == len(task.parts):
+                ordered = sorted(arrived.pop(task).items())
+                yield _outcome(task, [samples for _, samples in ordered])
+
+
+def final_probabilities(controls: Controls, tolerance: float = 1e-3) -> np.ndarray:
+    """The noise-free distribution of bitstrings, with the first atom as the highest bit."""
+    check_tolerance(tolerance)
+    resources.require_memory(
+        resources.statevector_bytes(controls.atoms, 3),
+        f"the whole distribution of {controls.atoms} atoms",
+        "draw shots with engine = 'mps' instead",
+    )
+    plan = make_plan(timeline_of(controls), tolerance)
+    state = new_state(controls.atoms, plan.dtype)
+    advance(state, plan.layers(), 0, len(plan.steps), resources.cores())
+    return probabilities_of(state, controls.atoms)
+
+
+def check_tolerance(tolerance: float) -> None:
+    if not isinstance(tolerance, Real) or not 1e-9 <= float(tolerance) <= 0.1:
+        raise AnalogVecError(f"tolerance = {tolerance!r} must be a number from 1e-9 to 0.1")
+
+
+def _check_count(name: str, value: object, least: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise AnalogVecError(f"{name} must be a whole number, {least} or more, not {value!r}")
+
+
+def _outcome(task: Task, parts: list[Samples]) -> Outcome:
+    chances = misreading(task.machine.noise, task.machine.duration * NANOSECOND)
+    bits = misread(np.vstack([part.bits for part in parts]), chances, task.generator("readout"))
+    batches: tuple[Counter[str], ...] = ()
+    if task.is_random and task.shares.max() > 1:
+        groups = np.array_split(task.shares, min(len(task.shares), _MOST_BATCHES))
+        ends = np.cumsum([group.sum() for group in groups])
+        batches = tuple(count_bits(batch) for batch in np.split(bits, ends[:-1]))
+
+    errors = [part.truncation_error for part in parts if part.truncation_error is not None]
+    if max(errors, default=0) > task.tolerance:
+        warnings.warn(
+            f"sequence {task.id!r} lost a weight of {max(errors):.2g} to truncation, above the "
+            f"tolerance of {task.tolerance:g}; shorten it, or use engine = 'statevector'",
+            AnalogVecWarning,
+            stacklevel=2,
+        )
+    return Outcome(
+        task.id,
+        dict(sorted(count_bits(bits).items())),
+        task.engine,
+        task.machine.terms,
+        tuple(dict(batch) for batch in batches),
+        max(errors, default=None),
+    )

@@ -62,13 +62,47 @@ def _shear_two(state: np.ndarray, start: int, stop: int, gap: int, t0: float, t1
 
 
 @njit(cache=True, nogil=True)
+def shear_three(
+    state: np.ndarray, start: int, stop: int, gap: int, width: int, t0: float, t1: float, t2: float
+) -> None:
+    """Shear three bits at once, on `width` vectors out of every `gap`. Indices count vectors."""
+    t, u, v = splat(state, t0), splat(state, t1), splat(state, t2)
+    for block in range(start, stop, 8 * gap):
+        for i in range(block, block + width):
+            a, b = load(state, i), load(state, i + gap)
+            c, d = load(state, i + 2 * gap), load(state, i + 3 * gap)
+            e, f = load(state, i + 4 * gap), load(state, i + 5 * gap)
+            g, h = load(state, i + 6 * gap), load(state, i + 7 * gap)
+            a, b, c, d = a - t * b, b + t * a, c - t * d, d + t * c
+            e, f, g, h = e - t * f, f + t * e, g - t * h, h + t * g
+            a, b, c, d = a - u * c, b - u * d, c + u * a, d + u * b
+            e, f, g, h = e - u * g, f - u * h, g + u * e, h + u * f
+            store(state, i, a - v * e)
+            store(state, i + gap, b - v * f)
+            store(state, i + 2 * gap, c - v * g)
+            store(state, i + 3 * gap, d - v * h)
+            store(state, i + 4 * gap, e + v * a)
+            store(state, i + 5 * gap, f + v * b)
+            store(state, i + 6 * gap, g + v * c)
+            store(state, i + 7 * gap, h + v * d)
+
+
+@njit(cache=True, nogil=True)
 def shear(state: np.ndarray, first_row: int, rows: int, first_bit: int, t: np.ndarray) -> None:
     """Apply [[1, −t[k]], [t[k], 1]] to bit first_bit + k of the row index, in a range of rows."""
     start, stop = 2 * first_row, 2 * (first_row + rows)
-    for k in range(0, len(t) - 1, 2):
-        _shear_two(state, start, stop, 2 << (first_bit + k), t[k], t[k + 1])
-    if len(t) % 2:
-        _shear_one(state, start, stop, 2 << (first_bit + len(t) - 1), t[-1])
+    k = 0
+    while k < len(t):
+        gap, left = 2 << (first_bit + k), len(t) - k
+        if left == 1:
+            _shear_one(state, start, stop, gap, t[k])
+            k += 1
+        elif left == 2 or left == 4:
+            _shear_two(state, start, stop, gap, t[k], t[k + 1])
+            k += 2
+        else:
+            shear_three(state, start, stop, gap, gap, t[k], t[k + 1], t[k + 2])
+            k += 3
 
 
 @njit(cache=True, nogil=True)

@@ -85,6 +85,18 @@ def total(typing: Any, vector: Any) -> Any:
     return vector.dtype(vector), build
 
 
+@intrinsic(prefer_literal=True)
+def partners(typing: Any, vector: Any, distance: Any) -> Any:
+    """Lane k ^ distance in each lane k. The distance must be a constant."""
+    if not isinstance(distance, types.IntegerLiteral):
+        return None
+
+    def build(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return _shuffle(builder, values[0], [k ^ distance.literal_value for k in range(LANES)])
+
+    return vector(vector, distance), build
+
+
 def _define(python_operator: Any, instruction: str) -> None:
     @intrinsic
     def apply(typing: Any, a: Any, b: Any) -> Any:

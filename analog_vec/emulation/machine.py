@@ -1,0 +1,158 @@
+"""A sequence on an imperfect machine: static errors, those drawn for each shot, and readout.
+
+Pulser's terms act as in Pulser: each channel draws its own amplitude factor and detuning
+offset, and applies them, with the Doppler shift, to its target atoms while it plays a pulse.
+"""
+
+import hashlib
+from dataclasses import replace
+
+import numpy as np
+
+from analog_vec.devices.noise import Noise
+from analog_vec.emulation.controls import NANOSECOND, Beam, Controls, Window, couplings_at
+from analog_vec.emulation.timeline import Timeline, timeline_of
+
+_MAP_TERMS = {"dmm_sigma", "dmm_crosstalk", "site_weight"}
+_BEAM_TERMS = {"doppler", "amplitude", "laser_waist", "detuning", "detuning_spectrum"}
+_CONTINUOUS_TERMS = _BEAM_TERMS - {"laser_waist"} | {"register", "position", "dmm_sigma"}
+
+
+def generator(*key: object) -> np.random.Generator:
+    """Random numbers that depend on the key alone, in every process."""
+    digest = hashlib.sha256("\n".join(map(str, key)).encode()).digest()
+    return np.random.default_rng(int.from_bytes(digest[:16]))
+
+
+class Machine:
+    """Draws the Hamiltonian of each shot. `nominal` is the one with only the static errors."""
+
+    def __init__(
+        self, controls: Controls, noise: Noise, seed: int, couplings: np.ndarray | None = None
+    ) -> None:
+        """`couplings` replaces C6/r⁶, whatever the positions."""
+        everyone = tuple(range(controls.atoms))
+        beams = controls.beams
+        if beams is None:
+            beams = (Beam((Window(0, controls.duration, everyone),)),)
+        idle = set() if controls.maps else set(_MAP_TERMS)
+        if not any(beam.axis and beam.windows for beam in beams):
+            idle.add("laser_waist")
+        self.noise, self.atoms, self.duration = noise, controls.atoms, controls.duration
+        self.terms = tuple(term for term in noise.terms if term not in idle)
+        self.varies_continuously = bool(_CONTINUOUS_TERMS.intersection(self.terms))
+        self.varies = self.varies_continuously or "state_preparation" in self.terms
+
+        self._beams = beams if _BEAM_TERMS.intersection(self.terms) else ()
+        maps = controls.maps if _MAP_TERMS.intersection(self.terms) else ()
+        sections = sorted({0, *(t for beam in self._beams for w in beam.windows for t in w[:2])})
+        cuts = [*sections, *(t + 1 for m in maps for t in np.flatnonzero(np.diff(m.waveform)))]
+        ideal = timeline_of(controls, range(self.duration) if noise.model.detuning_hf_psd else cuts)
+        starts = ideal.edges[:-1].astype(int)
+        self._section_of_run = np.searchsorted(sections, starts, side="right") - 1
+        self._playing = np.zeros((len(self._beams), len(sections), self.atoms))
+        for playing, beam in zip(self._playing, self._beams, strict=True):
+            for start, stop, atoms in beam.windows:
+                playing[slice(*np.searchsorted(sections, (start, stop))), list(atoms)] = 1
+
+        self.positions = np.pad(controls.positions, ((0, 0), (0, 3 - controls.positions.shape[1])))
+        self.positions = self.positions.astype(float)
+        site = np.zeros((5, self.atoms))
+        if any(term.startswith("site_") for term in self.terms):
+            # Keyed by place, so that a site errs alike in every register that uses it.
+            places = np.rint(self.positions * 1e3).astype(int).tolist()
+            site = np.array([generator(seed, "site", p).normal(size=5) for p in places]).T
+        detuning = ideal.detuning + noise.site_detuning_sigma * site[3]
+        detuning += noise.detuning_offset_sigma * generator(seed, "offset").normal()
+        self._maps = []
+        for local in maps:
+            weights = local.weights
+            if waist := noise.model.detuning_map_spot_waist:
+                spots = local.spots
+                if spots is None:
+                    spots = np.column_stack([controls.positions, weights])
+                offsets = controls.positions[:, None] - spots[:, :-1]
+                weights = np.exp(-(offsets**2).sum(-1) / (2 * waist**2)) @ spots[:, -1]
+            weights = weights + noise.site_weight_sigma * site[4]
+            detuning += np.outer(local.waveform[starts], weights - local.weights)
+            self._maps.append(np.outer(local.waveform[starts], weights))
+        self.positions[:, :2] += noise.site_position_sigma * site[:2].T
+        self._c6 = controls.c6 if couplings is None else None
+        self._static = Timeline(
+            ideal.edges,
+            ideal.drive * np.maximum(0, 1 + noise.site_amplitude_sigma * site[2]),
+            detuning,
+            couplings_at(self.positions, controls.c6) if couplings is None else couplings,
+        )
+        gains = np.ones(len(self._beams))
+        self.nominal = replace(self._static, drive=self._drive(self.positions, gains))
+
+    def draw(self, rng: np.random.Generator) -> Timeline:
+        """One shot's Hamiltonian: `nominal` itself, if nothing in it differs."""
+        timeline = self._fluctuate(rng) if self.varies_continuously else self.nominal
+        if not self.noise.model.state_prep_error:
+            return timeline
+        ready = rng.random(self.atoms) >= self.noise.model.state_prep_error
+        if ready.all():
+            return timeline
+        couplings = timeline.couplings * np.outer(ready, ready)
+        return Timeline(
+            timeline.edges, timeline.drive * ready, timeline.detuning * ready, couplings
+        )
+
+    def kept_shots(self, shots: int, rng: np.random.Generator) -> int:
+        """How many shots start with every site filled."""
+        return int(rng.binomial(shots, (1 - self.noise.empty_site_probability) ** self.atoms))
+
+    def _fluctuate(self, rng: np.random.Generator) -> Timeline:
+        noise, model, static = self.noise, self.noise.model, self._static
+        positions, couplings, detuning = self.positions, static.couplings, static.detuning
+        if any(sigmas := noise.thermal_sigmas):
+            positions = positions + rng.normal(size=positions.shape) * sigmas
+            couplings = couplings if self._c6 is None else couplings_at(positions, self._c6)
+        gains, offsets = rng.normal(size=(2, len(self._beams)))
+        if noise.doppler_sigma or model.detuning_sigma:
+            doppler = noise.doppler_sigma * rng.normal(size=self.atoms)
+            shifts = self._playing * (doppler + model.detuning_sigma * offsets[:, None, None])
+            detuning = detuning + shifts.sum(axis=0)[self._section_of_run]
+        if model.detuning_hf_psd:
+            for playing in self._playing:
+                detuning = detuning + self._tones(rng)[:, None] * playing[self._section_of_run]
+        for local in self._maps:
+            detuning = detuning + max(-1.0, model.dmm_sigma * rng.normal()) * local
+        drive = self._drive(positions, np.maximum(0, 1 + model.amp_sigma * gains))
+        return Timeline(static.edges, drive, detuning, couplings)
+
+    def _drive(self, positions: np.ndarray, gains: np.ndarray) -> np.ndarray:
+        waist = self.noise.model.laser_waist
+        if not waist and not self.noise.model.amp_sigma:
+            return self._static.drive
+        factors = np.outer(gains, np.ones(self.atoms))
+        for factor, beam in zip(factors, self._beams, strict=True):
+            if waist and beam.axis:
+                along = positions @ beam.axis / np.linalg.norm(beam.axis)
+                factor *= np.exp((along**2 - (positions**2).sum(axis=1)) / waist**2)
+        factors = np.where(self._playing, factors[:, None], 1).prod(axis=0)
+        return self._static.drive * factors[self._section_of_run]
+
+    def _tones(self, rng: np.random.Generator) -> np.ndarray:
+        """The detuning spectrum's signal at each ns, with random phases."""
+        omegas = np.array(self.noise.model.detuning_hf_omegas[1:]) * NANOSECOND
+        tones = self.noise.spectrum_amplitudes * np.exp(2j * np.pi * rng.random(len(omegas)))
+        # Splitting the time into coarse and fine parts turns most cosines into a matrix product.
+        coarse = np.exp(1j * np.outer(np.arange(0, self.duration, 64), omegas)) * tones
+        fine = np.exp(1j * np.outer(omegas, np.arange(64)))
+        return (coarse @ fine).real.ravel()[: self.duration]
+
+
+def misreading(noise: Noise, duration: float) -> tuple[float, float]:
+    """The chances that g reads as 1 and that r reads as 0, after `duration` µs."""
+    recaptured = float(np.exp(-noise.atom_loss_rate * duration))
+    return 1 - recaptured * (1 - noise.model.p_false_pos), recaptured * noise.model.p_false_neg
+
+
+def misread(bits: np.ndarray, chances: tuple[float, float], rng: np.random.Generator) -> np.ndarray:
+    """Bits of shape [shots × atoms], as the camera reports them."""
+    if not any(chances):
+        return bits
+    return np.column_stack([c ^ (rng.random(len(c)) < np.take(chances, c)) for c in bits.T])

@@ -1,0 +1,152 @@
+"""QuTiP's Schrödinger and master equations: the slow reference.
+
+Every atom's basis is (g, r), followed by the leaked state if the noise has one.
+"""
+
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import qutip
+
+from analog_vec.devices.noise import Noise
+from analog_vec.emulation.controls import NANOSECOND
+from analog_vec.emulation.machine import misreading
+from analog_vec.emulation.resources import qutip_bytes, require_memory
+from analog_vec.emulation.timeline import Timeline
+from analog_vec.errors import AnalogVecError
+
+IDEAL_TERMS = ("dephasing", "relaxation", "depolarizing", "eff_noise", "readout", "atom_loss")
+"""The noise terms that mean something without beams and positions."""
+
+
+def timeline_probabilities(timeline: Timeline, noise: Noise, tolerance: float) -> np.ndarray:
+    """The distribution of bitstrings under the collapse operators, before readout errors."""
+    atoms, levels = timeline.atoms, 3 if noise.model.with_leakage else 2
+    raising = [_on_atom(qutip.projection(levels, 1, 0), atom, atoms) for atom in range(atoms)]
+    numbers = [_on_atom(qutip.projection(levels, 1, 1), atom, atoms) for atom in range(atoms)]
+    interaction = qutip.qzero([levels] * atoms, dtype="csr")
+    for j, k in zip(*np.triu_indices(atoms, 1), strict=True):
+        interaction += timeline.couplings[j, k] * numbers[j] * numbers[k]
+
+    # One term for each distinct real waveform, so that a global beam costs no more than one atom.
+    terms: dict[bytes, tuple[np.ndarray, Any]] = {}
+    for atom, up in enumerate(raising):
+        for values, operator in (
+            (timeline.drive[:, atom].real, (up + up.dag()) / 2),
+            (timeline.drive[:, atom].imag, (up - up.dag()) * 0.5j),
+            (timeline.detuning[:, atom], -numbers[atom]),
+        ):
+            terms[values.tobytes()] = values, terms.get(values.tobytes(), (0, 0))[1] + operator
+
+    dissipator = _dissipator(noise, atoms)
+    state = qutip.basis([levels] * atoms, [0] * atoms)
+    for first, last in pairwise(np.searchsorted(timeline.edges, timeline.pieces)):
+        times = timeline.edges[first : last + 1] * NANOSECOND
+        constant, varying = interaction, []
+        for values, operator in terms.values():
+            if np.ptp(values[first:last]):
+                varying.append([operator, np.append(values[first:last], values[last - 1])])
+            elif values[first]:
+                constant = constant + values[first] * operator
+        hamiltonian = qutip.QobjEvo([constant, *varying], tlist=times, order=0)
+        # Along a curve the solver must not stride over a pulse that rises from nothing.
+        longest = 4 * NANOSECOND if varying else 0.0
+        state = _solve(hamiltonian, dissipator, state, times[[0, -1]], tolerance, longest)
+
+    probabilities = _populations(state).reshape([levels] * atoms)
+    reads_as = np.array([[1, 0, 1], [0, 1, 0]])[:, :levels]  # as in Pulser, leaked reads as 0
+    return _each_atom(reads_as, probabilities)
+
+
+def ideal_probabilities(
+    hamiltonian: qutip.Qobj,
+    state: qutip.Qobj,
+    duration: float,
+    noise: Noise | None = None,
+    *,
+    final_unitary: qutip.Qobj | None = None,
+    tolerance: float = 1e-3,
+) -> np.ndarray:
+    """The distribution of bitstrings after any qubit Hamiltonian (rad/µs) acts for `duration` µs.
+
+    Qubit state 1 is the Rydberg state, and the first qubit is the highest bit. The noise acts
+    during the evolution, the final unitary is perfect, and readout errors follow it. Terms
+    outside IDEAL_TERMS are refused.
+    """
+    noise = noise or Noise()
+    if others := [term for term in noise.terms if term not in IDEAL_TERMS]:
+        raise AnalogVecError(
+            f"an ideal Hamiltonian has no beams, sites or third level for {', '.join(others)} to "
+            f"act on; keep only {', '.join(IDEAL_TERMS)}, or emulate the compiled sequence"
+        )
+    size = hamiltonian.shape[0]
+    atoms = size.bit_length() - 1
+    operands = [hamiltonian, state] + ([] if final_unitary is None else [final_unitary])
+    if size != 2**atoms or any(operand.shape[0] != size for operand in operands):
+        raise AnalogVecError(
+            f"the Hamiltonian, state and unitary have shapes {[x.shape for x in operands]}; they "
+            "must all be on the same qubits"
+        )
+    if not 0 <= duration < np.inf:
+        raise AnalogVecError(f"the duration is {duration} µs; it must be finite, and 0 or more")
+    require_memory(
+        qutip_bytes(atoms, noise),
+        f"the ideal evolution of {atoms} qubits in QuTiP",
+        "emulate the compiled sequence with engine = 'statevector'",
+    )
+
+    def on_qubits(operand: qutip.Qobj) -> qutip.Qobj:
+        return qutip.Qobj(operand.data, dims=[[2] * atoms, [1] if operand.isket else [2] * atoms])
+
+    state, times = on_qubits(state), np.array([0.0, duration])
+    if duration:
+        generator = on_qubits(hamiltonian).to("csr")
+        state = _solve(generator, _dissipator(noise, atoms), state, times, tolerance)
+    if final_unitary is not None:
+        unitary = on_qubits(final_unitary)
+        state = unitary * state if state.isket else unitary * state * unitary.dag()
+    up, down = misreading(noise, duration)
+    confusion = np.array([[1 - up, down], [up, 1 - down]])
+    return _each_atom(confusion, _populations(state).reshape([2] * atoms))
+
+
+def _on_atom(operator: qutip.Qobj, atom: int, atoms: int) -> qutip.Qobj:
+    return qutip.expand_operator(operator, [operator.shape[0]] * atoms, atom, dtype="csr")
+
+
+def _dissipator(noise: Noise, atoms: int) -> qutip.Qobj | None:
+    collapses = [
+        _on_atom(qutip.Qobj(matrix), atom, atoms)
+        for matrix in noise.collapse_operators
+        for atom in range(atoms)
+    ]
+    return qutip.liouvillian(None, collapses) if collapses else None
+
+
+def _solve(
+    hamiltonian: Any,
+    dissipator: qutip.Qobj | None,
+    state: qutip.Qobj,
+    times: np.ndarray,
+    tolerance: float,
+    longest_step: float = 0.0,
+) -> qutip.Qobj:
+    # The solver's bounds hold per step and on average over entries, so they must be far tighter.
+    bound = max(tolerance * 1e-5, 1e-13)
+    options = {"atol": bound, "rtol": bound, "nsteps": 10**8, "max_step": longest_step}
+    if dissipator is None and state.isket:
+        return qutip.sesolve(hamiltonian, state, times, options=options).final_state
+    collapses = [] if dissipator is None else [dissipator]
+    return qutip.mesolve(hamiltonian, state, times, c_ops=collapses, options=options).final_state
+
+
+def _populations(state: qutip.Qobj) -> np.ndarray:
+    populations = np.abs(state.full().ravel()) ** 2 if state.isket else state.diag().real.clip(0)
+    return populations / populations.sum()
+
+
+def _each_atom(matrix: np.ndarray, tensor: np.ndarray) -> np.ndarray:
+    for _ in range(tensor.ndim):
+        tensor = np.tensordot(tensor, matrix, (0, 1))
+    return tensor.ravel()

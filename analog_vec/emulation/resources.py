@@ -1,0 +1,64 @@
+"""The memory and the cores that a job may use, and what each engine needs."""
+
+from decimal import Decimal
+from pathlib import Path
+
+import numba
+import numpy as np
+import psutil
+
+from analog_vec.devices.noise import Noise
+from analog_vec.errors import AnalogVecError
+
+MPS_BOND = 256  # the largest bond dimension
+
+
+def cores() -> int:
+    """Those that this process may run on, or NUMBA_NUM_THREADS if it is set."""
+    return int(numba.config.NUMBA_NUM_THREADS)
+
+
+def available_bytes() -> int:
+    available = int(psutil.virtual_memory().available)
+    try:  # a container's limit is invisible to psutil
+        return min(available, int(Path("/sys/fs/cgroup/memory.max").read_text()))
+    except (OSError, ValueError):
+        return available
+
+
+def statevector_bytes(atoms: int, states: int, amplitude_bytes: int = 8) -> int:
+    """The states, and a running sum for sampling."""
+    return 2**atoms * (states * amplitude_bytes + 1)
+
+
+def qutip_bytes(atoms: int, noise: Noise) -> int:
+    """The solver's history of states, and sparse operators with a few entries per atom and row."""
+    size = (3 if noise.model.with_leakage else 2) ** atoms
+    return (size**2 if noise.collapse_operators else size) * (600 + 250 * atoms)
+
+
+def mps_bytes(couplings: np.ndarray) -> int:
+    """The environments of all sites and the Krylov vectors of a pair, at the largest bond."""
+    atoms = len(couplings)
+    first, second = np.nonzero(np.triu(couplings))
+    reach = int((second - first).max(initial=0))
+    bond = min(MPS_BOND, 2 ** (atoms // 2))
+    return 16 * bond**2 * ((atoms + 12) * (min(reach, atoms // 2) + 4) + 400)
+
+
+def shot_bytes(atoms: int, shots: int) -> int:
+    return shots * (8 * atoms + 100)
+
+
+def require_memory(needed: int, work: str, way_out: str, available: int | None = None) -> None:
+    available = available_bytes() if available is None else available
+    if needed > available:
+        raise AnalogVecError(
+            f"{work} needs about {gigabytes(needed)} of memory, and {gigabytes(available)} is "
+            f"available; {way_out}"
+        )
+
+
+def gigabytes(size: int) -> str:
+    # A thousand atoms would overflow a float.
+    return f"{size / 1e9:.3g} GB" if size < 10**300 else f"{Decimal(size) / 10**9:.2e} GB"

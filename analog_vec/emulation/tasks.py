@@ -1,0 +1,169 @@
+"""A job made ready for its engine, and cut into parts that can run anywhere in any order."""
+
+import hashlib
+from dataclasses import dataclass
+from importlib.util import find_spec
+from typing import NamedTuple
+
+import numpy as np
+
+from analog_vec.emulation import resources
+from analog_vec.emulation.controls import NANOSECOND
+from analog_vec.emulation.jumps import jumps_of
+from analog_vec.emulation.machine import Machine, generator
+from analog_vec.emulation.states import bits_of, measure
+from analog_vec.emulation.statevector import Plan, make_plan
+from analog_vec.emulation.timeline import Timeline
+from analog_vec.emulation.trajectories import default_trajectories, unravel
+from analog_vec.errors import AnalogVecError
+
+ENGINES = ("auto", "statevector", "qutip", "mps")
+_MOST_STATEVECTOR_ATOMS = 28  # when the choice is ours; not tied to memory, so that seeds travel
+_SLOW_TRAJECTORIES = 40  # the default of the other two engines
+_MPS_EXTRA = "install the extra with: pip install '.[mps]'"
+
+
+class Samples(NamedTuple):
+    bits: np.ndarray  # [shots × atoms], before readout errors
+    truncation_error: float | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Task:
+    id: str
+    seed: int
+    machine: Machine
+    engine: str
+    tolerance: float
+    shares: np.ndarray  # the shots of each trajectory
+    is_random: bool  # whether trajectories differ at all
+    plan: Plan | None  # for the state vector
+    memory: int  # bytes, for one part
+
+    def generator(self, purpose: object) -> np.random.Generator:
+        return generator(self.seed, "job", self.id, purpose)
+
+    @property
+    def parts(self) -> list[range]:
+        """Runs of trajectories: long enough to share work, and short enough to show progress."""
+        size = min(max(2**18 >> self.machine.atoms, 8), 256) if self.engine != "mps" else 1
+        if self.engine == "qutip":
+            size = 1 if self.machine.varies_continuously else len(self.shares)
+        trajectories = range(len(self.shares))
+        return [trajectories[start : start + size] for start in trajectories[::size]]
+
+
+def make_task(
+    name: str,
+    machine: Machine,
+    shots: int,
+    seed: int,
+    engine: str,
+    tolerance: float,
+    trajectories: int | None,
+    available: int,
+) -> Task:
+    """Choose the engine, the trajectories and the steps, or refuse what cannot be done."""
+    atoms, leaks = machine.atoms, "leakage" in machine.terms
+    if engine == "auto":
+        engine = "qutip" if leaks else "statevector" if atoms <= _MOST_STATEVECTOR_ATOMS else "mps"
+    if leaks and engine != "qutip":
+        raise AnalogVecError(
+            f"the {engine} engine cannot apply leakage, since it has two levels per atom; use "
+            "engine = 'qutip', or leave out with_leakage"
+        )
+    if engine == "mps" and atoms < 2:
+        raise AnalogVecError("the mps engine needs 2 atoms or more; use engine = 'statevector'")
+    if engine == "mps" and find_spec("emu_mps") is None:
+        raise AnalogVecError(
+            f"sequence {name!r} is for the mps engine (a state vector of its {atoms} atoms takes "
+            f"{resources.gigabytes(resources.statevector_bytes(atoms, 1))}); {_MPS_EXTRA}"
+        )
+    jump_rate = 0.0 if engine == "qutip" else jumps_of(machine.noise).rate
+    is_random = machine.varies or jump_rate > 0
+    states = 3 if is_random else 1  # the shared one, the current one and the one before it
+
+    def needs(engine: str) -> int:
+        if engine == "mps":
+            return resources.mps_bytes(_as_chain(machine, machine.nominal, tolerance)[1].couplings)
+        if engine == "qutip":
+            return resources.qutip_bytes(atoms, machine.noise)
+        return resources.statevector_bytes(atoms, states)
+
+    def require(size: int) -> None:
+        if size > available:
+            others = [] if leaks else [e for e in ("statevector", "mps") if e != engine]
+            fitting = next((other for other in others if needs(other) <= available), None)
+            way_out = f"engine = {fitting!r} would fit" if fitting else "use fewer atoms"
+            work = f"sequence {name!r}, with {atoms} atoms on the {engine} engine,"
+            resources.require_memory(size, work, way_out, available)
+
+    resources.require_memory(
+        resources.shot_bytes(atoms, shots), f"drawing {shots} shots", "ask for fewer", available
+    )
+    memory, plan = needs(engine), None
+    require(memory)
+    if engine == "statevector":
+        plan = make_plan(machine.nominal, tolerance, jump_rate=jump_rate)
+        memory = resources.statevector_bytes(atoms, states, plan.state_bytes >> atoms)
+        require(memory)
+
+    kept = machine.kept_shots(shots, generator(seed, "job", name, "loading"))
+    if trajectories is None:
+        is_cheap = engine == "statevector"
+        trajectories = default_trajectories(atoms) if is_cheap else _SLOW_TRAJECTORIES
+        if engine == "qutip" and not machine.varies_continuously:
+            trajectories = 4000  # they repeat a few patterns of unprepared atoms
+    count = max(1, min(trajectories, kept)) if is_random else 1
+    shares = kept // count + (np.arange(count) < kept % count)
+    return Task(name, seed, machine, engine, tolerance, shares, is_random, plan, memory)
+
+
+def run_part(task: Task, part: range, threads: int = 1) -> Samples:
+    """The shots of some trajectories. Each has its own generator, so the cut does not matter."""
+    machine, shares = task.machine, task.shares[part.start : part.stop].tolist()
+    rngs = [task.generator(trajectory) for trajectory in part]
+    if not sum(shares):
+        return Samples(np.zeros((0, machine.atoms), dtype=np.uint8))
+    if task.plan is not None:
+        bits = {}
+        draws = [(rng, rng) for rng in rngs]
+        for k, _, state, _ in unravel(machine, jumps_of(machine.noise), task.plan, draws, threads):
+            bits[k] = measure(state, machine.atoms, shares[k], rngs[k])
+        return Samples(np.vstack([bits[k] for k in range(len(rngs))]))
+    if task.engine == "qutip":
+        return _run_qutip(task, shares, rngs)
+
+    from analog_vec.emulation.mps import sample_mps
+
+    ((shots, rng),) = zip(shares, rngs, strict=True)
+    order, chain = _as_chain(machine, machine.draw(rng), task.tolerance)
+    chained, error = sample_mps(chain, jumps_of(machine.noise), shots, task.tolerance, rng)
+    return Samples(chained[:, np.argsort(order)], error)
+
+
+def _run_qutip(task: Task, shares: list[int], rngs: list[np.random.Generator]) -> Samples:
+    from analog_vec.emulation.reference import timeline_probabilities
+
+    solved, indices = {}, []
+    for shots, rng in zip(shares, rngs, strict=True):
+        timeline = task.machine.draw(rng)
+        arrays = timeline.drive, timeline.detuning, timeline.couplings
+        key = hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+        if key not in solved:
+            solved[key] = timeline_probabilities(timeline, task.machine.noise, task.tolerance)
+        indices.append(rng.choice(len(solved[key]), shots, p=solved[key]))
+    return Samples(bits_of(np.concatenate(indices), task.machine.atoms))
+
+
+def _as_chain(
+    machine: Machine, timeline: Timeline, tolerance: float
+) -> tuple[np.ndarray, Timeline]:
+    """The atoms in order along the register's longest axis, without negligible couplings."""
+    places = machine.positions.round()
+    order = np.lexsort(places.T[np.argsort(np.ptp(places, axis=0), kind="stable")])
+    couplings = timeline.couplings[np.ix_(order, order)]
+    # Over the whole sequence, a coupling that is dropped adds a tenth of the tolerance in phase.
+    matters = np.abs(couplings) * machine.duration * NANOSECOND > tolerance / 10
+    drive, detuning = timeline.drive[:, order], timeline.detuning[:, order]
+    return order, Timeline(timeline.edges, drive, detuning, couplings * matters)

@@ -1,0 +1,87 @@
+"""Runs the parts of tasks on this machine's cores, or on a Dask cluster."""
+
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, as_completed
+from contextlib import contextmanager
+from typing import Any
+
+from analog_vec.emulation.resources import cores
+from analog_vec.emulation.states import measure
+from analog_vec.emulation.statevector import SharedBeginnings
+from analog_vec.emulation.tasks import Samples, Task, run_part
+from analog_vec.errors import AnalogVecError
+
+Finished = Iterator[tuple[Task, range, Samples]]
+
+# Up to here each core takes whole trajectories; beyond, all cores share one state.
+_MOST_ATOMS_PER_CORE = 19
+_CONNECT_SECONDS = 30
+
+
+def run_locally(tasks: list[Task], available: int, report: Callable[[float], None]) -> Finished:
+    """`report` is told how much of one long part is done."""
+    fixed = [task.plan for task in tasks if task.plan and not task.is_random]
+    largest = max((task.memory for task in tasks), default=1)
+    beginnings = SharedBeginnings(fixed, (available - largest) // 2, cores())
+    small = []
+    for task in tasks:
+        if task.plan and not task.is_random:
+            state = beginnings.evolve(task.plan, report)
+            bits = measure(state, task.machine.atoms, task.shares[0], task.generator(0))
+            del state
+            yield task, range(1), Samples(bits)
+        elif task.plan and task.machine.atoms <= _MOST_ATOMS_PER_CORE:
+            small.append(task)
+        else:
+            yield from ((task, part, run_part(task, part, cores())) for part in task.parts)
+
+    pool = ThreadPoolExecutor(max(1, min(cores(), available // largest)))
+    try:
+        running = {pool.submit(run_part, t, part): (t, part) for t in small for part in t.parts}
+        for future in as_completed(list(running)):
+            yield *running.pop(future), future.result()
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+@contextmanager
+def connect(scheduler: str) -> Iterator[tuple[Any, int]]:
+    """A Dask client, and the bytes that each thread of its smallest worker may use."""
+    try:
+        from distributed import Client
+    except ImportError:
+        raise AnalogVecError(
+            "a scheduler address needs Dask; install the extra with: pip install '.[dask]'"
+        ) from None
+    try:
+        client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise AnalogVecError(
+            f"no Dask scheduler answers at {scheduler!r} ({' '.join(str(error).split())}); start "
+            "one there, or leave the address out to use this machine"
+        ) from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+        except TimeoutError:
+            raise AnalogVecError(
+                f"the Dask scheduler at {scheduler!r} had no worker for {_CONNECT_SECONDS} s; "
+                f"start one with: dask worker {scheduler}"
+            ) from None
+        workers = client.scheduler_info()["workers"].values()
+        limits = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
+        yield client, min(limits, default=2**62)
+
+
+def run_on_cluster(tasks: list[Task], client: Any) -> Finished:
+    from distributed import as_completed as dask_completed
+
+    # Each part carries its task. Data scattered beforehand would die with the worker that held
+    # it, whereas the scheduler gives a dead worker's parts to another.
+    running = {
+        client.submit(run_part, task, part, pure=False): (task, part)
+        for task in tasks
+        for part in task.parts
+    }
+    for future in dask_completed(list(running), loop=client.loop):
+        yield *running.pop(future), future.result()
