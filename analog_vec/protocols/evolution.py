@@ -1,0 +1,77 @@
+"""Cut an evolution into steps, in the Pauli frame that suits repulsive atoms."""
+
+from collections import defaultdict
+
+import networkx as nx
+import numpy as np
+
+from analog_vec.errors import AnalogVecError
+from analog_vec.operators.pauli import PauliSum
+
+STEP_ANGLE = 0.5
+"""Jt of one step: longer steps spread beyond a patch, shorter ones spend their time on echoes."""
+STEP_FIELD_ANGLE = 4.0
+"""ht of one step, where the fields are so strong that they set the pace."""
+MOST_STEPS = 1000
+
+
+def strengths(generator: PauliSum) -> dict[tuple[int, ...], float]:
+    """For each atom the length of its field, and for each pair the ZZ strength that it needs.
+
+    Turning the two atoms moves a ZZ coupling between axes, so a pair needs the sum of the
+    singular values of its 3 × 3 couplings.
+    """
+    tensors: dict[tuple[int, ...], np.ndarray] = defaultdict(lambda: np.zeros((3, 3)))
+    for string, coefficient in generator.terms.items():
+        if string:
+            axes = ["XYZ".index(letter) for _, letter in string]
+            tensors[tuple(atom for atom, _ in string)][axes[0], axes[-1] * (len(axes) - 1)] = (
+                coefficient.real
+            )
+    return {atoms: float(np.linalg.norm(tensor, "nuc")) for atoms, tensor in tensors.items()}
+
+
+def strongest(generator: PauliSum, bodies: int) -> float:
+    """The largest strength among the one-body or among the two-body terms."""
+    return max((s for atoms, s in strengths(generator).items() if len(atoms) == bodies), default=0)
+
+
+def step_times(hamiltonian: PauliSum, time: float) -> list[float]:
+    """Equal steps, then one of between a half and one and a half of them, adding up to |time|."""
+    pace = max(strongest(hamiltonian, 2) / STEP_ANGLE, strongest(hamiltonian, 1) / STEP_FIELD_ANGLE)
+    if time == 0 or pace == 0:
+        return []
+    if abs(time) * pace > MOST_STEPS:
+        raise AnalogVecError(
+            f"the time {time:g} needs {abs(time) * pace:.3g} steps and the limit is {MOST_STEPS}; "
+            f"ask for times up to {MOST_STEPS / pace:.3g}"
+        )
+    whole = max(int(abs(time) * pace - 0.5 + 1e-9), 0)
+    # Twelve digits let times that differ by whole steps share their last one.
+    return [float(f"{step:.12g}") for step in [1 / pace] * whole + [abs(time) - whole / pace]]
+
+
+def repulsive_frame(generator: PauliSum) -> frozenset[int]:
+    """The atoms to conjugate by X so that as many ZZ terms as a spanning tree holds are positive.
+
+    On a bipartite lattice that is all of them: this is what reverses time for free.
+    """
+    graph = nx.Graph()
+    for string, coefficient in sorted(generator.terms.items()):
+        if [letter for _, letter in string] == ["Z", "Z"]:
+            graph.add_edge(string[0][0], string[1][0], attractive=coefficient.real < 0)
+    flipped: set[int] = set()
+    for component in nx.connected_components(graph):
+        for parent, child in nx.bfs_edges(graph, min(component)):
+            if (parent in flipped) != graph[parent][child]["attractive"]:
+                flipped.add(child)
+    return frozenset(flipped)
+
+
+def in_frame(generator: PauliSum, flipped: frozenset[int]) -> PauliSum:
+    """G · generator · G, for G the product of X over the flipped atoms."""
+    terms = {
+        string: coefficient * (-1) ** sum(a in flipped and letter != "X" for a, letter in string)
+        for string, coefficient in generator.terms.items()
+    }
+    return PauliSum(generator.sites, terms)
