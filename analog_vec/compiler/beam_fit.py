@@ -1,0 +1,170 @@
+"""Fit one block with a local beam for each class of atoms.
+
+A beam holds a signed amplitude and a detuning for each segment. The detuning is counted from the
+value that cancels the mean field of the other atoms, so that atoms at the edge and in the bulk of
+one class share a fit.
+"""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import Bounds
+
+from analog_vec.compiler.cache import Arrays, cached
+from analog_vec.compiler.objective import Objective, Probe, gauss_grid, probe
+from analog_vec.compiler.patches import Patch
+from analog_vec.compiler.search import Cost, Point, best, descend, in_parallel
+
+COHERENT_WEIGHT = 4.0
+"""How often the patches count one atom's error, and so the weight of static noise beside them."""
+POWER_PENALTY = 5e-6
+"""Picks the gentlest of equally good pulses."""
+GOOD_ENOUGH = 0.01
+"""Below this cost for each class the block works, and only its duration is left to tune."""
+MOST_DURATIONS = 12
+
+
+@dataclass(frozen=True)
+class BeamLimits:
+    segment_ns: int
+    amplitude: float
+    """The largest Ω in rad/µs."""
+    detuning: float
+    """The largest |δ| that is left for the fit, in rad/µs."""
+
+
+@dataclass(frozen=True)
+class Disturbance:
+    """The noise that a fit is to withstand."""
+
+    decay_rate: float
+    """Fidelity lost by one atom, in 1/µs."""
+    amplitude_sigma: float = 0.0
+    detuning_sigma: float = 0.0
+
+
+@dataclass(frozen=True)
+class BeamProblem:
+    """All that a fit depends on. It holds patches of a block, and so never the operator O(t)."""
+
+    patches: tuple[Patch, ...]
+    classes: tuple[tuple[int, ...], ...]
+    """The class of each atom of each patch."""
+    lone_gates: int
+    """So many of the first patches hold one gate, and are probed with disturbed beams too."""
+    free_phases: bool
+    shortest_us: float
+    """No pulse can be faster than this."""
+    limits: BeamLimits
+    disturbance: Disturbance
+
+    @property
+    def beams(self) -> int:
+        return 1 + max(map(max, self.classes))
+
+
+@dataclass(frozen=True)
+class BeamFit:
+    controls: np.ndarray
+    """Class × segment × (Ω, δ), in rad/µs. A negative Ω stands for the phase π."""
+    error: float
+    """The cost, with the fidelity lost to decay: what the choice of scale minimises."""
+
+
+def fit_beams(problem: BeamProblem) -> BeamFit:
+    """The best pulses found, over durations and seeded starts."""
+    solution = cached(problem, lambda: _Search(problem).solve())
+    return BeamFit(solution["controls"], float(solution["error"]))
+
+
+class _Search:
+    """Parameters are the angles Ω·dt and δ·dt, as class × segment × 2."""
+
+    def __init__(self, problem: BeamProblem) -> None:
+        self.problem = problem
+        self.dt = problem.limits.segment_ns * 1e-3
+        self.largest = np.array([problem.limits.amplitude, problem.limits.detuning]) * self.dt
+        noise = problem.disturbance
+        # Each variant of a beam has a factor on its amplitude and a shift of its detuning.
+        variants = [(1.0, 0.0)]
+        variants += [(1 + s * noise.amplitude_sigma, 0.0) for s in (1, -1) if noise.amplitude_sigma]
+        variants += [(1.0, s * noise.detuning_sigma) for s in (1, -1) if noise.detuning_sigma]
+        self.factors = np.array([(factor, 1) for factor, _ in variants])[:, None, None]
+        self.shifts = np.array([(0, shift * self.dt) for _, shift in variants])[:, None, None]
+        pairs = list(zip(problem.patches, problem.classes, strict=True))
+        disturbed = list(self._disturbed(pairs[: problem.lone_gates], len(variants)))
+        exact = [probe(patch, classes, problem.free_phases) for patch, classes in pairs]
+        self.all_probes = exact + disturbed
+        self.small_probes = [
+            p for p, patch in zip(exact, problem.patches, strict=True) if patch.gates <= 2
+        ] + disturbed
+
+    def _disturbed(self, pairs: list[tuple[Patch, tuple[int, ...]]], count: int) -> Iterator[Probe]:
+        for patch, classes in pairs:
+            for atom in range(len(classes)):
+                for variant in range(1, count):
+                    kinds = list(classes)
+                    kinds[atom] += variant * self.problem.beams
+                    yield probe(patch, kinds, self.problem.free_phases, COHERENT_WEIGHT / 2)
+
+    def solve(self) -> Arrays:
+        segments, tried, misses = math.ceil(self.problem.shortest_us / self.dt), [], 0
+        while misses < 2 and len(tried) < MOST_DURATIONS:
+            point = self._explore(segments, range(4), keep=1)[0]
+            tried.append(point)
+            works = min(p.cost for p in tried) < GOOD_ENOUGH * self.problem.beams
+            misses = misses + 1 if works and point is not min(tried, key=self._error) else 0
+            segments = max(segments + 1, round(segments * (1.08 if works else 1.25)))
+        chosen = min(tried, key=self._error)
+        rivals = self._explore(self._segments(chosen.x), range(4, 20), keep=4)
+        # The last digits matter most in steps, whose errors add up in amplitude as they repeat.
+        iterations = 400 if self.problem.free_phases else 2000
+        finalists = in_parallel(
+            lambda point: self._descend(point.x, self.all_probes, parts=2, iterations=iterations),
+            best([chosen, *rivals], 2),
+        )
+        winner = best(finalists, 1)[0]
+        controls = winner.x.reshape(self.problem.beams, -1, 2) / self.dt
+        return {"controls": controls, "error": np.array(self._error(winner))}
+
+    def _explore(self, segments: int, seeds: range, keep: int) -> list[Point]:
+        """Pairs of gates are cheap and fix the first order; only their best go on to triples."""
+
+        def from_seed(seed: int) -> Point:
+            spread = self.largest[0] * (0.15, 0.4)[seed % 2]
+            start = np.random.default_rng(seed).normal(size=self.problem.beams * segments * 2)
+            return self._descend(spread * start, self.small_probes, parts=1, iterations=200)
+
+        return in_parallel(
+            lambda point: self._descend(point.x, self.all_probes, parts=1, iterations=200),
+            best(in_parallel(from_seed, seeds), keep),
+        )
+
+    def _segments(self, x: np.ndarray) -> int:
+        return len(x) // (2 * self.problem.beams)
+
+    def _error(self, point: Point) -> float:
+        duration = self._segments(point.x) * self.dt
+        return point.cost + self.problem.disturbance.decay_rate * duration * self.problem.beams
+
+    def _descend(self, x: np.ndarray, probes: list[Probe], parts: int, iterations: int) -> Point:
+        largest = np.tile(self.largest, len(x) // 2)
+        cost = self._cost(probes, self._segments(x), parts)
+        return descend(cost, x, Bounds(-largest, largest), iterations)
+
+    def _cost(self, probes: list[Probe], segments: int, parts: int) -> Cost:
+        fractions, cuts = gauss_grid(segments, parts)
+        objective = Objective(probes, cuts, self.dt / (2 * parts))
+        shape = (len(self.factors), self.problem.beams, segments, len(fractions), 3)
+        turns, penalty = np.zeros(shape), POWER_PENALTY / segments
+
+        def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
+            angles = x.reshape(-1, segments, 2) * self.factors + self.shifts
+            turns[..., ::2] = angles[..., None, :] * fractions[:, None] / 2
+            value, slope = objective(turns.reshape(shape[0] * shape[1], -1, 3))
+            slope = (fractions @ slope.reshape(shape)[..., ::2] * self.factors).sum(0) / 2
+            return value + penalty * (x @ x), slope.ravel() + 2 * penalty * x
+
+        return cost
