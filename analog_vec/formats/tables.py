@@ -1,0 +1,90 @@
+"""The tables of an experiment file: their keys, types and defaults."""
+
+import difflib
+from collections.abc import Mapping
+from typing import Annotated, Any, Literal
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from analog_vec.errors import AnalogVecError
+
+MOST_TIMES = 1000
+MOST_SHOTS = 10**9
+
+
+class _Table(BaseModel):
+    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
+
+
+class ModelTable(_Table):
+    lattice: Literal["chain"]
+    size: int = Field(ge=1)
+    hx: float = 0.0
+    hz: float = 0.0
+    J: float
+
+
+class ExperimentTable(_Table):
+    operator: Annotated[list[str], Field(min_length=1)]
+    times: list[float] = Field(min_length=1, max_length=MOST_TIMES)
+    protocol: Literal["bell"] = "bell"
+    shots: int = Field(default=2000, ge=1, le=MOST_SHOTS)
+    mitigate: bool | None = None
+    seed: int | None = Field(default=None, ge=0)
+    tolerance: float = Field(default=0.05, gt=0)
+
+
+class DeviceTable(_Table):
+    name: str | None = None
+    file: str | None = None
+    definition: str | None = None
+    """The text of `file`, which a run folder keeps so that it stands alone."""
+
+
+class Tables(_Table):
+    model: ModelTable
+    experiment: ExperimentTable
+    device: DeviceTable
+    noise: dict[str, Any] | None = None
+
+
+def checked_tables(document: Mapping[str, Any]) -> Tables:
+    """Check every key and type. The first fault is refused in one line."""
+    plain = _plain(document)
+    if isinstance(table := plain.get("experiment"), dict):
+        for key in ("operator", "times"):
+            if key in table and not isinstance(table[key], list):
+                table[key] = [table[key]]
+    try:
+        return Tables.model_validate(plain)
+    except ValidationError as error:
+        # A misspelt key also shows up as a missing one; the misspelling is the cause.
+        faults = sorted(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+        raise AnalogVecError(_message(faults[0])) from None
+
+
+def _plain(value: Any) -> Any:
+    """Tuples and NumPy values, which come from Python, as TOML would give them."""
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
+
+
+def _message(fault: Any) -> str:
+    first, *keys = (part for part in fault["loc"] if isinstance(part, str))
+    place = f"[{first}] {keys[0]}" if keys else f"[{first}]"
+    if fault["type"] == "extra_forbidden":
+        owner: Any = Tables.model_fields[first].annotation if keys else Tables
+        valid, key = list(owner.model_fields), keys[0] if keys else first
+        lowered = {name.lower(): name for name in valid}
+        nearest = lowered[difflib.get_close_matches(key.lower(), lowered, n=1, cutoff=0)[0]]
+        where = f"key {key!r} in [{first}]" if keys else f"table or key {key!r}"
+        return f"unknown {where}; the nearest is {nearest!r}, out of {', '.join(valid)}"
+    if fault["type"] == "missing":
+        return f"{place} is missing; add it"
+    reason = "must be a table" if fault["type"] == "model_type" else fault["msg"]
+    reason = reason.replace("Input should", "must").replace("List should", "must")
+    return f"{place} holds {fault['input']!r:.60}, but {reason.replace(' after validation', '')}"

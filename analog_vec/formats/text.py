@@ -1,0 +1,44 @@
+"""The one place where users' files become text, and text becomes JSON."""
+
+import codecs
+import json
+from pathlib import Path
+from typing import Any
+
+from analog_vec.errors import AnalogVecError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path) -> str:
+    """The file's text with plain line ends, in UTF-8, UTF-16 or a Western code page."""
+    try:
+        raw = path.read_bytes()
+    except OSError as error:
+        raise AnalogVecError(f"cannot read {path}: {error.strerror}; check the path") from None
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
+    if encoding is None and b"\0" in raw[:2]:
+        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
+    try:
+        text = raw.decode(encoding or "utf-8-sig")
+    except UnicodeDecodeError:
+        if encoding:
+            raise AnalogVecError(f"{path} is cut off or is not text; save it as UTF-8") from None
+        # Keys and numbers are ASCII in every code page, so a wrong guess only affects comments.
+        text = raw.decode("cp1252", errors="replace")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_json(path: Path) -> Any:
+    """The file's JSON, or a refusal that says where it breaks."""
+    try:
+        return json.loads(read_text(path))
+    except json.JSONDecodeError as error:
+        raise AnalogVecError(
+            f"{path} is cut off or is not JSON ({error.msg} at line {error.lineno}); save it again"
+        ) from None
