@@ -24,6 +24,17 @@ def chain(sites: int) -> Lattice:
     return Lattice("chain", positions, tuple((k, k + 1) for k in range(sites - 1)))
 
 
+def ring(sites: int) -> Lattice:
+    """A regular polygon of at least three sites, standing on one of its bonds."""
+    angles = 2 * np.pi * (np.arange(sites) + 0.5) / sites
+    positions = np.column_stack([np.sin(angles), -np.cos(angles)]) / (2 * np.sin(np.pi / sites))
+    return Lattice("ring", positions, tuple((k, (k + 1) % sites) for k in range(sites)))
+
+
 def colouring(lattice: Lattice, period: int) -> tuple[int, ...]:
-    """A colour for each site, such that sites of one colour are `period` bonds apart."""
-    return tuple(site % period for site in range(lattice.sites))
+    """A colour for each site, such that sites of one colour are at least `period` bonds apart.
+
+    The sites of a ring that are left over after the last whole period get colours of their own.
+    """
+    whole = lattice.sites - (lattice.sites % period if lattice.name == "ring" else 0)
+    return tuple(k % period if k < whole else period + k - whole for k in range(lattice.sites))

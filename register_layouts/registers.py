@@ -41,6 +41,16 @@ class Layout:
         return Register(self.names, self.classes, (positions - middle).round(POSITION_DECIMALS))
 
 
+def single(lattice: Lattice, colours: tuple[int, ...]) -> Layout:
+    """One atom on each site."""
+    return Layout(
+        names=tuple(f"q{site}" for site in range(lattice.sites)),
+        classes=tuple(map(colour_name, colours)),
+        in_bonds=lattice.positions,
+        in_rungs=np.zeros(lattice.positions.shape),
+    )
+
+
 def doubled(lattice: Lattice, colours: tuple[int, ...]) -> Layout:
     """Two copies of a lattice, a rung apart: all of L, then all of R.
 

@@ -19,9 +19,27 @@ class BeamSchedule:
 
 
 @dataclass(frozen=True, eq=False)
+class MapSchedule:
+    """One global drive at phase 0 and one detuning map, all linear between shared knots.
+
+    Atom k feels the detuning `detuning + weights[k] * local`. These are the programmed values,
+    before any output modulation; `amplitude` and `local` start and end at 0.
+    """
+
+    knots_ns: np.ndarray
+    """Whole numbers from 0 to the duration."""
+    amplitude: np.ndarray
+    detuning: np.ndarray
+    local: np.ndarray
+    """Never positive. Like the two above, in rad/µs at each knot."""
+    weights: np.ndarray
+    """From 0 to 1, for each atom."""
+
+
+@dataclass(frozen=True, eq=False)
 class CompiledProgram:
     program: Program
-    schedule: BeamSchedule
+    schedule: BeamSchedule | MapSchedule
     edges_ns: tuple[int, ...]
     """Where each block starts, and where the last one ends."""
 

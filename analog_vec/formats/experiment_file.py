@@ -17,7 +17,7 @@ from analog_vec.formats.text import read_text
 from analog_vec.operators.pauli import PauliSum
 from analog_vec.operators.super_hamiltonian import require_hermitian
 from analog_vec.protocols.experiment import Experiment, ising_model
-from register_layouts import chain
+from register_layouts import chain, ring
 
 Source = str | Path | Mapping[str, Any]
 MOST_SITES = 5000
@@ -42,10 +42,13 @@ def experiment_from_tables(document: Mapping[str, Any]) -> Experiment:
     """The experiment that checked tables describe."""
     tables = checked_tables(document)
     asked, device = tables.experiment, _device(tables.device)
-    check_atom_count(device, 2 * tables.model.size)
+    check_atom_count(device, tables.model.size * (2 if asked.protocol == "bell" else 1))
     if tables.model.size > MOST_SITES:
         raise AnalogVecError(f"[model] has {tables.model.size} sites; the limit is {MOST_SITES}")
-    model = ising_model(chain(tables.model.size), tables.model.hx, tables.model.hz, tables.model.J)
+    if tables.model.lattice == "ring" and tables.model.size < 3:
+        raise AnalogVecError(f"a ring of {tables.model.size} sites is too small; it needs 3")
+    lattice = {"chain": chain, "ring": ring}[tables.model.lattice](tables.model.size)
+    model = ising_model(lattice, tables.model.hx, tables.model.hz, tables.model.J)
     noise = noise_from_table(tables.noise) if tables.noise else None
     return Experiment(
         model=model,
@@ -54,6 +57,8 @@ def experiment_from_tables(document: Mapping[str, Any]) -> Experiment:
         device=device,
         protocol=asked.protocol,
         shots=asked.shots,
+        states=asked.states,
+        bases=asked.bases,
         seed=asked.seed or 0,
         noise=noise,
         mitigate=noise is not None if asked.mitigate is None else asked.mitigate,

@@ -18,7 +18,7 @@ class _Table(BaseModel):
 
 
 class ModelTable(_Table):
-    lattice: Literal["chain"]
+    lattice: Literal["chain", "ring"]
     size: int = Field(ge=1)
     hx: float = 0.0
     hz: float = 0.0
@@ -28,8 +28,10 @@ class ModelTable(_Table):
 class ExperimentTable(_Table):
     operator: Annotated[list[str], Field(min_length=1)]
     times: list[float] = Field(min_length=1, max_length=MOST_TIMES)
-    protocol: Literal["bell"] = "bell"
+    protocol: Literal["bell", "echo", "quench"] = "bell"
     shots: int = Field(default=2000, ge=1, le=MOST_SHOTS)
+    states: int = Field(default=64, ge=8, le=4096)
+    bases: Annotated[str, Field(pattern="^X?Y?Z?$", min_length=1)] | None = None
     mitigate: bool | None = None
     seed: int | None = Field(default=None, ge=0)
     tolerance: float = Field(default=0.05, gt=0)

@@ -33,4 +33,28 @@ class KnownBits:
     kind: Literal["known_bits"] = "known_bits"
 
 
-Decoding = BellDecoding | KnownBits
+@dataclass(frozen=True)
+class ProductDecoding:
+    """One random product state of `echo` or `quench`, on one atom for each site.
+
+    Site k starts in the eigenstate (−1)^prepared[k] of the letter `basis`, and its outcome is
+    m_k = (−1)^(bit_k + flips[k]). Over the states, with s_k the prepared eigenvalues:
+
+    - `echo`: the mean of s_k m_k is the OTOC with that letter on site k;
+    - `quench`: the mean of s_k · sign · Π m_j over `support` is tr(O(t) P_k)/2^n.
+    """
+
+    basis: Literal["X", "Y", "Z"]
+    prepared: str
+    flips: str
+    array: int | None
+    """Its orthogonal array: arrays are independent, and each alone is unbiased.
+
+    None where the states are all the 2^n that exist, so that only shot noise is left.
+    """
+    support: tuple[int, ...] = ()
+    sign: int = 1
+    kind: Literal["product"] = "product"
+
+
+Decoding = BellDecoding | KnownBits | ProductDecoding

@@ -27,6 +27,10 @@ class Experiment:
     protocol: str = "bell"
     shots: int = 2000
     """For each time and measurement setting."""
+    states: int = 64
+    """The random product states that the shots of `echo` and `quench` are spread over."""
+    bases: str | None = None
+    """Which of X, Y and Z they probe. None means all that the device does well."""
     seed: int = 0
     noise: Noise | None = None
     mitigate: bool = False
