@@ -46,7 +46,7 @@ class Machine:
         self._beams = beams if _BEAM_TERMS.intersection(self.terms) else ()
         maps = controls.maps if _MAP_TERMS.intersection(self.terms) else ()
         sections = sorted({0, *(t for beam in self._beams for w in beam.windows for t in w[:2])})
-        cuts = [*sections, *(t + 1 for m in maps for t in np.flatnonzero(np.diff(m.waveform)))]
+        cuts = sections + [int(t) + 1 for m in maps for t in np.flatnonzero(np.diff(m.waveform))]
         ideal = timeline_of(controls, range(self.duration) if noise.model.detuning_hf_psd else cuts)
         starts = ideal.edges[:-1].astype(int)
         self._section_of_run = np.searchsorted(sections, starts, side="right") - 1

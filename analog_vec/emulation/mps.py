@@ -18,6 +18,7 @@ from scipy.linalg import expm
 from analog_vec.emulation.controls import NANOSECOND
 from analog_vec.emulation.jumps import Jumps, Proposal
 from analog_vec.emulation.resources import MPS_BOND
+from analog_vec.emulation.steps import JUMPS_PER_KICK
 from analog_vec.emulation.timeline import Timeline
 
 _LOSSLESS = 1e-8  # the precision asked of emu-mps, so that its own truncation drops nothing
@@ -73,8 +74,9 @@ def sample_mps(
 
 def _step_times(timeline: Timeline, jump_rate: float, tolerance: float) -> np.ndarray:
     """Steps of second order: 8 ns at the default tolerance, and less under strong couplings."""
-    pace = max(np.abs(timeline.couplings).max() / 100, jump_rate, 1) ** 0.5
-    longest = 8 * (tolerance / 1e-3) ** 0.5 / pace
+    longest = 8 * (tolerance / 1e-3 / max(np.abs(timeline.couplings).max() / 100, 1)) ** 0.5
+    if jump_rate:
+        longest = min(longest, JUMPS_PER_KICK / jump_rate / NANOSECOND)
     parts = [
         np.linspace(start, stop, int(np.ceil((stop - start) / longest)) + 1)[1:]
         for start, stop in pairwise(timeline.pieces)

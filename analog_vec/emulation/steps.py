@@ -21,7 +21,7 @@ _LONGEST_PIECE = 256
 # No gate turns an atom by more than about this angle, which keeps its shear finite.
 _LARGEST_TURN = 1.5
 # The chance of a quantum jump per atom and kick. The bias of a population is below a quarter of it.
-_LARGEST_JUMP_CHANCE = 0.004
+JUMPS_PER_KICK = 0.004
 _MOST_KICKS = 4_000_000
 
 
@@ -42,7 +42,7 @@ def _gauss(n: int) -> _Rule:
     nodes, weights = (nodes + 1) / 2, weights / 2
     first = factorial(n) ** 4 / ((2 * n + 1) * factorial(2 * n) ** 3)
     second = abs(weights @ np.abs(nodes[:, None] - nodes) @ weights - 1 / 3) / 4
-    return _Rule(nodes, weights, weights, 2 * n, first, second)
+    return _Rule(nodes, weights, weights, 2 * n, first, float(second))
 
 
 def _fourth_order() -> _Rule:
@@ -150,7 +150,7 @@ def _longest_steps(
             np.sqrt(budget / (rule.second_order * rabi * coupling**2 / 8 + 1e-30)),
             # Kicks that are too far apart mistake a fast rotation for none.
             np.minimum(_LARGEST_TURN / rabi, np.pi / (turning + coupling)) / gap,
-            np.full_like(rabi, _LARGEST_JUMP_CHANCE / (jump_rate + 1e-9) / rule.exposures.max()),
+            np.full_like(rabi, JUMPS_PER_KICK / (jump_rate + 1e-9) / rule.exposures.max()),
         ]
         longest.append(np.min(limits, axis=0))
     return np.array(longest)
