@@ -110,7 +110,8 @@ class _Search:
                     yield probe(patch, kinds, self.problem.free_phases, COHERENT_WEIGHT / 2)
 
     def solve(self) -> Arrays:
-        segments, tried, misses = math.ceil(self.problem.shortest_us / self.dt), [], 0
+        segments, misses = math.ceil(self.problem.shortest_us / self.dt), 0
+        tried: list[Point] = []
         while misses < 2 and len(tried) < MOST_DURATIONS:
             point = self._explore(segments, range(4), keep=1)[0]
             tried.append(point)

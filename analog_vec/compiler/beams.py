@@ -42,9 +42,11 @@ def compile_beams(experiment: Experiment, plan: Plan, progress: Progress) -> Com
     device = experiment.device
     limits = _limits(device)
     registers = _registers(experiment, plan, limits)
-    blocks, tried = plan.blocks, []
+    blocks = plan.blocks
+    tried: list[tuple[Register, dict[Block, _FittedBlock]]] = []
     for register in registers:
-        couplings, fitted = register.couplings(device.c6), {}
+        couplings = register.couplings(device.c6)
+        fitted: dict[Block, _FittedBlock] = {}
         for block in blocks:
             progress(
                 "fit blocks", len(tried) * len(blocks) + len(fitted), len(registers) * len(blocks)
@@ -82,7 +84,8 @@ def _registers(experiment: Experiment, plan: Plan, limits: BeamLimits) -> list[R
     if field := strongest(hamiltonian, 1):
         bond = min(bond, max(limits.amplitude * strongest(hamiltonian, 2) / field, bond / 8))
     decays = experiment.noise is not None and any(vars(experiment.noise.summary).values())
-    registers, refusal = [], AnalogVecError()
+    registers: list[Register] = []
+    refusal = AnalogVecError()
     for speedup in NOISY_SPEEDUPS:
         if registers and not decays:
             break

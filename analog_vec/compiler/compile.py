@@ -6,8 +6,8 @@ from analog_vec.compiler.beams import compile_beams
 from analog_vec.compiler.schedule import Compilation
 from analog_vec.errors import AnalogVecError
 from analog_vec.progress import Progress, silent
-from analog_vec.protocols.bell import bell_plan
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.plan import plan_of
 
 
 def compile_experiment(experiment: Experiment, progress: Progress = silent) -> Compilation:
@@ -19,4 +19,4 @@ def compile_experiment(experiment: Experiment, progress: Progress = silent) -> C
         )
     # One thread for each sum keeps fits the same on any number of cores.
     with threadpool_limits(1):
-        return compile_beams(experiment, bell_plan(experiment), progress)
+        return compile_beams(experiment, plan_of(experiment), progress)

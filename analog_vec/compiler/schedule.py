@@ -48,3 +48,5 @@ class CompiledProgram:
 class Compilation:
     register: Register
     programs: tuple[CompiledProgram, ...]
+    notes: tuple[str, ...] = ()
+    """Warnings about the choices that the compiler had to make."""

@@ -7,20 +7,20 @@ from pathlib import Path
 from typing import Any
 
 import pulser
-from pulser.devices._device_datacls import BaseDevice
 
-from analog_vec.devices.device import Device, check_atom_count, device_from_json, device_named
 from analog_vec.devices.noise import Noise, noise_from_table, noise_to_table
 from analog_vec.errors import AnalogVecError
-from analog_vec.formats.tables import DeviceTable, Tables, checked_tables
+from analog_vec.formats.channel_table import channels_from_tables
+from analog_vec.formats.device_table import device_from_table, with_definition
+from analog_vec.formats.measure_table import MeasureTable, measurements_from_table
+from analog_vec.formats.model_table import model_from_table
+from analog_vec.formats.tables import Tables, checked_tables
 from analog_vec.formats.text import read_text
 from analog_vec.operators.pauli import PauliSum
 from analog_vec.operators.super_hamiltonian import require_hermitian
-from analog_vec.protocols.experiment import Experiment, ising_model
-from register_layouts import chain, ring
+from analog_vec.protocols.experiment import Experiment
 
 Source = str | Path | Mapping[str, Any]
-MOST_SITES = 5000
 
 
 def read_tables(source: Source) -> dict[str, Any]:
@@ -29,10 +29,10 @@ def read_tables(source: Source) -> dict[str, Any]:
         document, folder = _without_pulser_objects(source), Path()
     else:
         document, folder = _read_toml(Path(source)), Path(source).parent
-    tables = checked_tables(document).model_dump(exclude_none=True)
+    checked = checked_tables(document)
+    checked = checked.model_copy(update={"device": with_definition(checked.device, folder)})
+    tables = checked.model_dump(exclude_none=True)
     tables["experiment"].setdefault("seed", secrets.randbelow(2**31))
-    if "file" in tables["device"]:
-        tables["device"].setdefault("definition", read_text(folder / tables["device"]["file"]))
     if "noise" in tables:
         tables["noise"] = noise_to_table(noise_from_table(tables["noise"]))
     return tables
@@ -41,20 +41,14 @@ def read_tables(source: Source) -> dict[str, Any]:
 def experiment_from_tables(document: Mapping[str, Any]) -> Experiment:
     """The experiment that checked tables describe."""
     tables = checked_tables(document)
-    asked, device = tables.experiment, _device(tables.device)
-    check_atom_count(device, tables.model.size * (2 if asked.protocol == "bell" else 1))
-    if tables.model.size > MOST_SITES:
-        raise AnalogVecError(f"[model] has {tables.model.size} sites; the limit is {MOST_SITES}")
-    if tables.model.lattice == "ring" and tables.model.size < 3:
-        raise AnalogVecError(f"a ring of {tables.model.size} sites is too small; it needs 3")
-    lattice = {"chain": chain, "ring": ring}[tables.model.lattice](tables.model.size)
-    model = ising_model(lattice, tables.model.hx, tables.model.hz, tables.model.J)
+    asked, model = tables.experiment, model_from_table(tables.model)
+    sites = model.lattice.sites
     noise = noise_from_table(tables.noise) if tables.noise else None
     return Experiment(
         model=model,
-        operator=_operator(tables, model.lattice.sites),
+        operator=_operator(tables, sites),
         times=tuple(asked.times),
-        device=device,
+        device=device_from_table(tables.device),
         protocol=asked.protocol,
         shots=asked.shots,
         states=asked.states,
@@ -63,6 +57,11 @@ def experiment_from_tables(document: Mapping[str, Any]) -> Experiment:
         noise=noise,
         mitigate=noise is not None if asked.mitigate is None else asked.mitigate,
         tolerance=asked.tolerance,
+        channels=channels_from_tables(tables.channel or (), sites),
+        layers=asked.layers,
+        beta=asked.beta,
+        region=None if asked.region is None else tuple(asked.region),
+        measure=measurements_from_table(tables.measure or MeasureTable(), sites),
     )
 
 
@@ -75,19 +74,9 @@ def _read_toml(path: Path) -> dict[str, Any]:
 
 def _without_pulser_objects(source: Mapping[str, Any]) -> dict[str, Any]:
     document = dict(source)
-    if isinstance(document.get("device"), BaseDevice):
-        document["device"] = {"definition": document["device"].to_abstract_repr()}
     if isinstance(document.get("noise"), pulser.NoiseModel):
         document["noise"] = noise_to_table(Noise(document["noise"]))
     return document
-
-
-def _device(table: DeviceTable) -> Device:
-    if table.name is not None and table.definition is None:
-        return device_named(table.name)
-    if table.name is None and table.definition is not None:
-        return device_from_json(table.definition, table.file or "[device] definition")
-    raise AnalogVecError('[device] needs exactly one of name and file, such as name = "lab"')
 
 
 def _operator(tables: Tables, sites: int) -> PauliSum:

@@ -2,53 +2,47 @@
 
 import difflib
 from collections.abc import Mapping
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import Field, ValidationError
 
 from analog_vec.errors import AnalogVecError
+from analog_vec.formats.channel_table import ChannelTable
+from analog_vec.formats.device_table import DeviceTable
+from analog_vec.formats.measure_table import MeasureTable
+from analog_vec.formats.model_table import ModelTable
+from analog_vec.formats.table import Table
 
 MOST_TIMES = 1000
 MOST_SHOTS = 10**9
+MOST_LAYERS = 1000
 
 
-class _Table(BaseModel):
-    model_config = ConfigDict(extra="forbid", strict=True, allow_inf_nan=False, frozen=True)
-
-
-class ModelTable(_Table):
-    lattice: Literal["chain", "ring"]
-    size: int = Field(ge=1)
-    hx: float = 0.0
-    hz: float = 0.0
-    J: float
-
-
-class ExperimentTable(_Table):
+class ExperimentTable(Table):
     operator: Annotated[list[str], Field(min_length=1)]
     times: list[float] = Field(min_length=1, max_length=MOST_TIMES)
-    protocol: Literal["bell", "echo", "quench"] = "bell"
+    protocol: Literal[
+        "bell", "echo", "quench", "choi", "interferometer", "two_copy", "one_sided"
+    ] = "bell"
     shots: int = Field(default=2000, ge=1, le=MOST_SHOTS)
-    states: int = Field(default=64, ge=8, le=4096)
+    states: int = Field(default=128, ge=8, le=4096)
     bases: Annotated[str, Field(pattern="^X?Y?Z?$", min_length=1)] | None = None
     mitigate: bool | None = None
     seed: int | None = Field(default=None, ge=0)
     tolerance: float = Field(default=0.05, gt=0)
+    layers: int = Field(default=1, ge=1, le=MOST_LAYERS)
+    region: list[int] | None = None
+    beta: float = Field(default=0.0, ge=0)
 
 
-class DeviceTable(_Table):
-    name: str | None = None
-    file: str | None = None
-    definition: str | None = None
-    """The text of `file`, which a run folder keeps so that it stands alone."""
-
-
-class Tables(_Table):
+class Tables(Table):
     model: ModelTable
     experiment: ExperimentTable
     device: DeviceTable
     noise: dict[str, Any] | None = None
+    channel: list[ChannelTable] | None = None
+    measure: MeasureTable | None = None
 
 
 def checked_tables(document: Mapping[str, Any]) -> Tables:
@@ -75,15 +69,25 @@ def _plain(value: Any) -> Any:
     return [_plain(item) for item in value] if isinstance(value, list | tuple | range) else value
 
 
+def _table_in(annotation: Any) -> Any:
+    """The table inside an annotation such as `list[ChannelTable] | None`."""
+    if isinstance(annotation, type) and issubclass(annotation, Table):
+        return annotation
+    return next(filter(None, map(_table_in, get_args(annotation))), None)
+
+
 def _message(fault: Any) -> str:
     first, *keys = (part for part in fault["loc"] if isinstance(part, str))
     place = f"[{first}] {keys[0]}" if keys else f"[{first}]"
     if fault["type"] == "extra_forbidden":
-        owner: Any = Tables.model_fields[first].annotation if keys else Tables
-        valid, key = list(owner.model_fields), keys[0] if keys else first
+        *path, key = first, *keys
+        owner: Any = Tables
+        for part in path:
+            owner = _table_in(owner.model_fields[part].annotation)
+        valid = list(owner.model_fields)
         lowered = {name.lower(): name for name in valid}
         nearest = lowered[difflib.get_close_matches(key.lower(), lowered, n=1, cutoff=0)[0]]
-        where = f"key {key!r} in [{first}]" if keys else f"table or key {key!r}"
+        where = f"key {key!r} in [{'.'.join(path)}]" if keys else f"table or key {key!r}"
         return f"unknown {where}; the nearest is {nearest!r}, out of {', '.join(valid)}"
     if fault["type"] == "missing":
         return f"{place} is missing; add it"

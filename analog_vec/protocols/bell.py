@@ -1,5 +1,6 @@
 """Bell sampling of vec(O(t)): write O, prepare, evolve under the super-Hamiltonian, read."""
 
+from collections.abc import Iterable
 from functools import cache
 
 import numpy as np
@@ -9,7 +10,7 @@ from analog_vec.operators.super_hamiltonian import super_hamiltonian
 from analog_vec.protocols.blocks import Block, Gate, Plan, Program, Role, flip_block, transposed
 from analog_vec.protocols.calibration import readout_programs
 from analog_vec.protocols.decoding import BellDecoding
-from analog_vec.protocols.evolution import in_frame, repulsive_frame, step_times
+from analog_vec.protocols.evolution import Stepper
 from analog_vec.protocols.experiment import Experiment
 from register_layouts import colouring, doubled
 
@@ -21,36 +22,26 @@ _BELL_STATES = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 1, 0, -1], [1, 0, -1, 0
 
 def bell_plan(experiment: Experiment) -> Plan:
     """One sequence for each time, and with `mitigate` the calibration sequences."""
-    lattice, hamiltonian = experiment.model.lattice, experiment.model.hamiltonian
+    if experiment.channels or experiment.beta:
+        raise AnalogVecError("channels and beta are not supported; remove them")
+    lattice = experiment.model.lattice
     sites = lattice.sites
     rungs = tuple((site, sites + site) for site in range(sites))
     colours = colouring(lattice, 2)
-    forward = super_hamiltonian(hamiltonian)
+    stepper = Stepper(experiment.model, rungs, super_hamiltonian)
 
     @cache
-    def frame(sign: int) -> frozenset[int]:
-        return repulsive_frame(forward * sign)
-
-    @cache
-    def ends(sign: int) -> tuple[Block, Block]:
-        gates = []
-        for left, right in rungs:
-            flips = 2 * (left in frame(sign)) + (right in frame(sign))
-            gates.append(Gate((left, right), _BELL_STATES[np.arange(4) ^ flips], np.pi / 4))
-        suffix = " (t < 0)" if sign < 0 else ""
-        prepare = Block("prepare" + suffix, tuple(gates), free_phases="inputs")
+    def ends(backwards: bool) -> tuple[Block, Block]:
+        suffix = " (t < 0)" if backwards else ""
+        gates = bell_gates(rungs, stepper.frame(-1 if backwards else 1))
+        prepare = Block("prepare" + suffix, gates, free_phases="inputs")
         return prepare, transposed(prepare, "read" + suffix)
-
-    @cache
-    def step(time: float) -> Block:
-        generator = in_frame(forward * time, frame(1 if time > 0 else -1))
-        return Block(f"step {time:.6g}", tuple(Gate(rung, np.eye(4)) for rung in rungs), generator)
 
     def program(role: Role, index: int, start: tuple[Block, ...]) -> Program:
         time = experiment.times[index]
-        sign = -1 if time < 0 else 1
-        prepare, read = ends(sign)
-        steps = [step(sign * length) for length in step_times(hamiltonian, time)]
+        prepare, read = ends(time < 0)
+        # The last piece of U is the first to act on an operator.
+        steps = stepper.steps(experiment.model.pieces(time)[::-1])
         return Program(
             id=f"t{index}" if role == "signal" else f"t{index}-reference",
             role=role,
@@ -60,7 +51,7 @@ def bell_plan(experiment: Experiment) -> Plan:
             decoding=BellDecoding(rungs, (BELL_LETTERS,) * sites),
         )
 
-    write = _write_block(experiment, rungs)
+    write = write_block(experiment, rungs)
     programs = [program("signal", index, write) for index in range(len(experiment.times))]
     if experiment.mitigate:
         programs += [program("reference", index, ()) for index in range(len(experiment.times))]
@@ -69,7 +60,16 @@ def bell_plan(experiment: Experiment) -> Plan:
     return Plan(doubled(lattice, colours), tuple(programs))
 
 
-def _write_block(experiment: Experiment, rungs: tuple[tuple[int, int], ...]) -> tuple[Block, ...]:
+def bell_gates(rungs: Iterable[tuple[int, int]], flipped: frozenset[int]) -> tuple[Gate, ...]:
+    """From the bits of each rung to the Bell state of their letter, then X on `flipped`."""
+    return tuple(
+        Gate((left, right), _BELL_STATES[np.arange(4) ^ flips], np.pi / 4)
+        for left, right in rungs
+        for flips in [2 * (left in flipped) + (right in flipped)]
+    )
+
+
+def write_block(experiment: Experiment, rungs: tuple[tuple[int, int], ...]) -> tuple[Block, ...]:
     """In the Pauli basis a Pauli string is a bitstring, which π pulses write."""
     if len(experiment.operator.terms) != 1:
         raise AnalogVecError(

@@ -16,6 +16,10 @@ class BellDecoding:
     """For each site, its atom in the copy L and its atom in the copy R."""
     letters: tuple[str, ...]
     """For each site, the letters that its bits 00, 01, 10 and 11 stand for, such as "IXZY"."""
+    ancillas: tuple[int, ...] = ()
+    """A shot counts only if all these atoms read 0."""
+    norm_factor: float = 1.0
+    """tr(O(t)†O(t))/2^n is the fraction of shots that count, times this."""
     kind: Literal["bell"] = "bell"
 
     def decode(self, bits: np.ndarray) -> np.ndarray:
@@ -57,4 +61,33 @@ class ProductDecoding:
     kind: Literal["product"] = "product"
 
 
-Decoding = BellDecoding | KnownBits | ProductDecoding
+@dataclass(frozen=True)
+class Parity:
+    """The mean of weight · (−1)^(sum of these atoms' bits) is one term of a quantity."""
+
+    quantity: str
+    """Its dotted path in the results, such as "correlator.X" or "general_otoc.X0|Z1"."""
+    site: int | None
+    """None for a quantity that has no axis of sites."""
+    atoms: tuple[int, ...]
+    weight: float
+
+
+@dataclass(frozen=True)
+class ParityDecoding:
+    """One measurement setting. A quantity is the sum of its terms over the settings of a time."""
+
+    parities: tuple[Parity, ...]
+    kind: Literal["parity"] = "parity"
+
+
+@dataclass(frozen=True)
+class SwapDecoding:
+    """The destructive SWAP test: a shot is worth −1 for each pair of the region that reads 11."""
+
+    pairs: tuple[tuple[tuple[int, int], ...], ...]
+    """For each site, the pairs of atoms that were measured against each other."""
+    kind: Literal["swap"] = "swap"
+
+
+Decoding = BellDecoding | KnownBits | ProductDecoding | ParityDecoding | SwapDecoding

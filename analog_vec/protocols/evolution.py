@@ -1,18 +1,65 @@
 """Cut an evolution into steps, in the Pauli frame that suits repulsive atoms."""
 
 from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
 
 import networkx as nx
 import numpy as np
 
 from analog_vec.errors import AnalogVecError
 from analog_vec.operators.pauli import PauliSum
+from analog_vec.protocols.blocks import Block, Gate
+from analog_vec.protocols.model import Model
 
 STEP_ANGLE = 0.5
 """Jt of one step: longer steps spread beyond a patch, shorter ones spend their time on echoes."""
 STEP_FIELD_ANGLE = 4.0
 """ht of one step, where the fields are so strong that they set the pace."""
 MOST_STEPS = 1000
+
+
+@dataclass(eq=False)
+class Stepper:
+    """Makes the step blocks of a model's evolution, each distinct one once.
+
+    The blocks act in a frame: a state must carry X on the atoms of `frame(time)` while they run.
+    """
+
+    model: Model
+    units: Sequence[tuple[int, ...]]
+    """The atoms of each site, and any others that are in use and must be kept still."""
+    lift: Callable[[PauliSum], PauliSum]
+    """From a Hamiltonian of the model to the generator on the atoms."""
+    name: str = "step"
+    _frames: dict[int, frozenset[int]] = field(default_factory=dict, init=False)
+    _blocks: dict[tuple[int, float], Block] = field(default_factory=dict, init=False)
+
+    def frame(self, time: float) -> frozenset[int]:
+        sign = -1 if time < 0 else 1
+        if sign not in self._frames:
+            self._frames[sign] = repulsive_frame(self.lift(self.model.hamiltonian) * sign)
+        return self._frames[sign]
+
+    def steps(self, pieces: Iterable[tuple[PauliSum, float]]) -> tuple[Block, ...]:
+        """The blocks for some of `model.pieces`, in the order given."""
+        return tuple(
+            self._step(hamiltonian, length if time > 0 else -length)
+            for hamiltonian, time in pieces
+            for length in step_times(hamiltonian, time)
+        )
+
+    def _step(self, hamiltonian: PauliSum, time: float) -> Block:
+        stages = list(dict.fromkeys([key[0] for key in self._blocks] + [id(hamiltonian)]))
+        key = id(hamiltonian), time
+        if key not in self._blocks:
+            stage = stages.index(id(hamiltonian))
+            self._blocks[key] = Block(
+                f"{self.name} {time:.6g}" + (f" ({stage + 1})" if stage else ""),
+                tuple(Gate(unit, np.eye(2 ** len(unit))) for unit in self.units),
+                in_frame(self.lift(hamiltonian) * time, self.frame(time)),
+            )
+        return self._blocks[key]
 
 
 def strengths(generator: PauliSum) -> dict[tuple[int, ...], float]:

@@ -1,19 +1,13 @@
 """What a user asks for."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from analog_vec.devices.device import Device
 from analog_vec.devices.noise import Noise
+from analog_vec.operators.channels import Channel
 from analog_vec.operators.pauli import PauliSum
-from register_layouts import Lattice
-
-
-@dataclass(frozen=True)
-class Model:
-    """A spin Hamiltonian, and the lattice that its atoms are to sit on."""
-
-    lattice: Lattice
-    hamiltonian: PauliSum
+from analog_vec.protocols.measurements import Measurements
+from analog_vec.protocols.model import Model
 
 
 @dataclass(frozen=True)
@@ -27,7 +21,7 @@ class Experiment:
     protocol: str = "bell"
     shots: int = 2000
     """For each time and measurement setting."""
-    states: int = 64
+    states: int = 128
     """The random product states that the shots of `echo` and `quench` are spread over."""
     bases: str | None = None
     """Which of X, Y and Z they probe. None means all that the device does well."""
@@ -36,11 +30,11 @@ class Experiment:
     mitigate: bool = False
     tolerance: float = 0.05
     """The compilation error above which the user is warned."""
-
-
-def ising_model(lattice: Lattice, hx: float, hz: float, coupling: float) -> Model:
-    """H = hx ΣX + hz ΣZ − J ΣZZ."""
-    terms: dict = {((site, "X"),): hx for site in range(lattice.sites)}
-    terms |= {((site, "Z"),): hz for site in range(lattice.sites)}
-    terms |= {((min(bond), "Z"), (max(bond), "Z")): -coupling for bond in lattice.bonds}
-    return Model(lattice, PauliSum(lattice.sites, terms))
+    channels: tuple[Channel, ...] = ()
+    """In Schrödinger order. They follow each of the `layers` equal parts of the evolution."""
+    layers: int = 1
+    beta: float = 0.0
+    """Above 0, e^{−βH/2} O(t) is measured in place of O(t)."""
+    region: tuple[int, ...] | None = None
+    """For `two_copy`, the sites on one side of the cut."""
+    measure: Measurements = field(default_factory=Measurements)
