@@ -4,10 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from register_layouts.lattices import Lattice
+from register_layouts.lattices import ROW_HEIGHT, Lattice
 
 POSITION_DECIMALS = 2
 """Positions are rounded once, to 0.01 µm, so that fits and exported files see the same atoms."""
+PARTNER_MARGIN = 1.2
+"""In one plane, other atoms stay this many rungs away, with a third of the rung's coupling."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,12 +33,16 @@ class Layout:
     classes: tuple[str, ...]
     in_bonds: np.ndarray
     in_rungs: np.ndarray
+    longest_rung: float = np.inf
+    """In bonds. Where copies interleave, a longer rung would end too near another site."""
 
     def placed(self, bond_um: float, rung_um: float) -> Register:
-        """The register with these lengths, centred on the origin."""
+        """The register with these lengths, centred. The rung is at most `longest_rung` bonds."""
+        rung_um = min(rung_um, self.longest_rung * bond_um)
         # Rounding the lengths first keeps equal distances equal.
         bond, rung = round(bond_um, POSITION_DECIMALS), round(rung_um, POSITION_DECIMALS)
-        positions = (bond * self.in_bonds + rung * self.in_rungs).round(POSITION_DECIMALS)
+        across = (rung * self.in_rungs).round(POSITION_DECIMALS)
+        positions = (_scaled(self.in_bonds, bond) + across).round(POSITION_DECIMALS)
         middle = ((positions.min(0) + positions.max(0)) / 2).round(POSITION_DECIMALS)
         return Register(self.names, self.classes, (positions - middle).round(POSITION_DECIMALS))
 
@@ -51,20 +57,25 @@ def single(lattice: Lattice, colours: tuple[int, ...]) -> Layout:
     )
 
 
-def doubled(lattice: Lattice, colours: tuple[int, ...]) -> Layout:
+def doubled(lattice: Lattice, colours: tuple[int, ...], *, flat: bool = False) -> Layout:
     """Two copies of a lattice, a rung apart: all of L, then all of R.
 
-    A chain becomes a flat ladder; anything wider becomes two stacked layers.
+    A chain becomes a flat ladder; anything wider becomes two stacked layers. With `flat` the copy
+    R is shifted into the gaps of L instead, where it couples to L more strongly than the bonds do.
     """
-    flat = np.ptp(lattice.positions[:, 1]) == 0
-    sites = lattice.positions if flat else np.pad(lattice.positions, ((0, 0), (0, 1)))
-    across = np.zeros((2 * lattice.sites, sites.shape[1]))
-    across[lattice.sites :, -1] = 1
+    sites, longest_rung = lattice.positions, np.inf
+    if np.ptp(sites[:, 1]) == 0:
+        direction = np.array([0.0, 1.0])
+    elif flat:
+        direction, longest_rung = _widest_gap(sites)
+    else:
+        sites, direction = np.pad(sites, ((0, 0), (0, 1))), np.array([0.0, 0.0, 1.0])
     return Layout(
         names=tuple(f"{copy}{site}" for copy in "LR" for site in range(lattice.sites)),
         classes=tuple(f"{copy}-{colour_name(colour)}" for copy in "LR" for colour in colours),
         in_bonds=np.vstack([sites, sites]),
-        in_rungs=across,
+        in_rungs=np.outer(np.repeat([0, 1], lattice.sites), direction),
+        longest_rung=longest_rung,
     )
 
 
@@ -78,3 +89,29 @@ def couplings(positions_um: np.ndarray, c6: float) -> np.ndarray:
     """C6/r⁶ between all atoms, tails included, for positions of shape (..., atoms, axes)."""
     squared = ((positions_um[..., :, None, :] - positions_um[..., None, :, :]) ** 2).sum(-1)
     return c6 / np.where(np.eye(positions_um.shape[-2], dtype=bool), np.inf, squared) ** 3
+
+
+def _scaled(in_bonds: np.ndarray, bond_um: float) -> np.ndarray:
+    """On hexagonal lattices the spacing of the rows is rounded, so that all rows stay alike."""
+    for axis in (0, 1):
+        unit = np.where(np.arange(in_bonds.shape[1]) == axis, ROW_HEIGHT, 0.5)
+        steps = in_bonds / unit
+        if steps[:, axis].any() and abs(steps - steps.round()).max() < 1e-9:
+            return steps.round() * (bond_um * unit).round(POSITION_DECIMALS)
+    return bond_um * in_bonds
+
+
+def _widest_gap(sites: np.ndarray) -> tuple[np.ndarray, float]:
+    """The direction in which a copy can move furthest while each atom stays nearest its partner."""
+    from scipy.spatial import KDTree
+
+    tree = KDTree(sites)
+    nearest = tree.query(sites, k=2)[0][:, 1].min()
+    first, second = tree.query_pairs(3 * nearest, output_type="ndarray").T
+    offsets = np.unique((sites[first] - sites[second]).round(9), axis=0)
+    angles = np.radians(np.arange(0, 180, 5))
+    directions = np.column_stack([np.cos(angles), np.sin(angles)])
+    # The root of |offset − rung · direction| = PARTNER_MARGIN · rung.
+    along, excess = abs(directions @ offsets.T), PARTNER_MARGIN**2 - 1
+    rungs = ((np.sqrt(along**2 + excess * (offsets**2).sum(1)) - along) / excess).min(1).round(6)
+    return directions[rungs.argmax()], float(rungs.max())

@@ -64,10 +64,12 @@ class PauliSum:
 
     def to_strings(self) -> list[str]:
         """The terms as text, from which `parse` rebuilds exactly this sum."""
-        return [
-            _spell(string) if c == 1 else f"{c if c.imag else c.real!r} {_spell(string)}"
-            for string, c in self.terms.items()
-        ]
+        return [self.spell(string) for string in self.terms]
+
+    def spell(self, string: PauliString) -> str:
+        """One of the terms as text, with its coefficient."""
+        c = self.terms[string]
+        return _spell(string) if c == 1 else f"{c if c.imag else c.real!r} {_spell(string)}"
 
     @property
     def locality(self) -> int:

@@ -38,7 +38,7 @@ def require_hermitian(operator: PauliSum, name: str) -> None:
     """Refuse a sum with a complex coefficient."""
     if not operator.is_hermitian:
         string = max(operator.terms, key=lambda s: abs(operator.terms[s].imag))
-        (term,) = PauliSum(operator.sites, {string: operator.terms[string]}).to_strings()
+        term = operator.spell(string)
         raise AnalogVecError(f"{name} is not Hermitian: give {term!r} a real coefficient")
 
 

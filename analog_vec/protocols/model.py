@@ -1,9 +1,21 @@
 """The spin model that is simulated."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
 
-from analog_vec.operators.pauli import PauliSum
+import numpy as np
+
+from analog_vec.errors import AnalogVecError
+from analog_vec.operators.pauli import PauliString, PauliSum
+from analog_vec.operators.super_hamiltonian import require_hermitian
 from register_layouts import Lattice
+
+MOST_PIECES = 10_000
+
+Piece = tuple[PauliSum, float]
+Strength = float | Sequence[float]
 
 
 @dataclass(frozen=True)
@@ -12,18 +24,114 @@ class Model:
 
     lattice: Lattice
     hamiltonian: PauliSum
+    """With `stages` this generates nothing, and serves only to choose a frame and a scale.
 
-    def pieces(self, time: float, start: float = 0.0) -> list[tuple[PauliSum, float]]:
+    Each term then has its magnitude averaged over a period, and the sign that prevails.
+    """
+    stages: tuple[Piece, ...] = ()
+    """One period of a schedule, as Hamiltonians and their durations. Empty where H is constant."""
+    caveats: tuple[str, ...] = ()
+    """How this model differs from what the user gave."""
+
+    def pieces(self, time: float, start: float = 0.0) -> list[Piece]:
         """U from `start` to `start + time` as constant Hamiltonians and their signed times.
 
-        The first piece acts first on a state. Equal Hamiltonians are the same object.
+        The first piece acts first on a state. Equal Hamiltonians are the same object. A schedule
+        repeats in both directions, so a negative time from 0 begins by undoing the last stage.
         """
-        return [(self.hamiltonian, time)]
+        if not self.stages:
+            return [(self.hamiltonian, time)]
+        *edges, period = accumulate((duration for _, duration in self.stages), initial=0.0)
+        if not abs(time) / period * len(self.stages) <= MOST_PIECES:
+            raise AnalogVecError(
+                f"the time {time:g} passes more than {MOST_PIECES} stages of the schedule; "
+                f"ask for times up to {MOST_PIECES * period / len(self.stages):.3g}"
+            )
+        early = min(start, start + time) % period
+        late = early + abs(time)
+        pieces: list[Piece] = []
+        for cycle in range(math.ceil(late / period)):
+            for (hamiltonian, duration), edge in zip(self.stages, edges, strict=True):
+                begin = cycle * period + edge
+                overlap = duration - max(early - begin, 0) - max(begin + duration - late, 0)
+                # Anything shorter is the rounding of a time that ends on an edge.
+                if overlap > 1e-13 * (abs(start) + late + period):
+                    if pieces and pieces[-1][0] is hamiltonian:
+                        overlap += pieces.pop()[1]
+                    pieces.append((hamiltonian, float(f"{overlap:.12g}")))
+        return pieces if time >= 0 else [(h, -length) for h, length in reversed(pieces)]
+
+    def restrict(self, sites: Sequence[int]) -> "Model":
+        """The model on these sites alone, which are renumbered 0, 1, ... as listed."""
+        stages = self.stages or ((self.hamiltonian, 1.0),)
+        inside = [(hamiltonian.restrict(sites), duration) for hamiltonian, duration in stages]
+        return replace(scheduled_model(self.lattice.restrict(sites), inside), caveats=self.caveats)
 
 
-def ising_model(lattice: Lattice, hx: float, hz: float, coupling: float) -> Model:
-    """H = hx ΣX + hz ΣZ − J ΣZZ."""
-    terms: dict = {((site, "X"),): hx for site in range(lattice.sites)}
-    terms |= {((site, "Z"),): hz for site in range(lattice.sites)}
-    terms |= {((min(bond), "Z"), (max(bond), "Z")): -coupling for bond in lattice.bonds}
+def ising_model(lattice: Lattice, hx: Strength, hz: Strength, coupling: Strength) -> Model:
+    """H = hx ΣX + hz ΣZ − J ΣZZ. A list gives one value for each site, or for each bond."""
+    terms: dict[PauliString, complex] = {}
+    for name, letter, field in (("hx", "X", hx), ("hz", "Z", hz)):
+        values = _one_each(name, field, lattice.sites, "site")
+        terms |= {((site, letter),): value for site, value in enumerate(values)}
+    values = _one_each("J", coupling, len(lattice.bonds), "bond")
+    for bond, value in zip(lattice.bonds, values, strict=True):
+        terms[(min(bond), "Z"), (max(bond), "Z")] = -value
     return Model(lattice, PauliSum(lattice.sites, terms))
+
+
+def scheduled_model(lattice: Lattice, stages: Sequence[Piece]) -> Model:
+    """The model that repeats these stages for ever, once it is known that atoms can do them."""
+    distinct: dict[PauliSum, PauliSum] = {}
+    for hamiltonian, duration in stages:
+        if not 0 < duration < math.inf:
+            raise AnalogVecError(f"a stage lasts {duration:g}; give a duration above 0")
+        _require_on_bonds(distinct.setdefault(hamiltonian, hamiltonian), lattice)
+    if len(distinct) == 1:
+        return Model(lattice, stages[0][0])
+    period = sum(duration for _, duration in stages)
+    signed: dict[PauliString, float] = {}
+    magnitude: dict[PauliString, float] = {}
+    for hamiltonian, duration in stages:
+        for string, c in hamiltonian.terms.items():
+            signed[string] = signed.get(string, 0) + c.real * duration
+            magnitude[string] = magnitude.get(string, 0) + abs(c) * duration / period
+    typical = {string: math.copysign(size, signed[string]) for string, size in magnitude.items()}
+    shared = tuple((distinct[hamiltonian], duration) for hamiltonian, duration in stages)
+    return Model(lattice, PauliSum(lattice.sites, typical), shared)
+
+
+def coupled_pairs(hamiltonian: PauliSum) -> set[tuple[int, int]]:
+    """The pairs of sites that share a term. A term on more sites is refused."""
+    for string in hamiltonian.terms:
+        if len(string) > 2:
+            raise AnalogVecError(
+                f"the term {hamiltonian.spell(string)!r} acts on {len(string)} sites and atoms "
+                "couple in pairs; keep to terms on one or two sites"
+            )
+    return {(string[0][0], string[1][0]) for string in hamiltonian.terms if len(string) == 2}
+
+
+def _require_on_bonds(hamiltonian: PauliSum, lattice: Lattice) -> None:
+    require_hermitian(hamiltonian, "the Hamiltonian")
+    if hamiltonian.sites != lattice.sites:
+        raise AnalogVecError(
+            f"the Hamiltonian is on {hamiltonian.sites} sites and the lattice has {lattice.sites}; "
+            "build both on the same number"
+        )
+    if stray := coupled_pairs(hamiltonian) - {(min(bond), max(bond)) for bond in lattice.bonds}:
+        string = next(s for s in hamiltonian.terms if tuple(site for site, _ in s) in stray)
+        raise AnalogVecError(
+            f"the term {hamiltonian.spell(string)!r} lies on no bond of the {lattice.name} "
+            "lattice; remove it, or give only sites and terms to have a layout found"
+        )
+
+
+def _one_each(name: str, strength: Strength, count: int, thing: str) -> list[float]:
+    values = np.asarray(strength, dtype=float)
+    if values.ndim and values.shape != (count,):
+        raise AnalogVecError(
+            f"{name} has {values.size} values for {count} {thing}s; give one number, or one for "
+            f"each {thing}"
+        )
+    return np.broadcast_to(values, count).tolist()
