@@ -9,20 +9,25 @@ from typing import Any
 from analog_vec.analysis.results import Results, analyze_counts
 from analog_vec.compiler.assess import Assessor, budget_warnings
 from analog_vec.compiler.compile import compile_experiment
-from analog_vec.compiler.schedule import CompiledProgram
+from analog_vec.compiler.schedule import Compilation, CompiledProgram
 from analog_vec.emulation.emulate import Job, emulate_jobs
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.files import write_atomically
 from analog_vec.formats.experiment_file import Source, experiment_from_tables, read_tables
 from analog_vec.formats.manifest import Atom, BlockSpan, Manifest, SequenceEntry
-from analog_vec.formats.pulser_export import pulser_text
 from analog_vec.formats.run_folder import RunFolder, sha256
-from analog_vec.formats.sequence_file import load_controls, load_sequence
+from analog_vec.formats.sequence_file import exported, load_controls, load_sequence
 from analog_vec.progress import Progress, silent
+from analog_vec.protocols.experiment import Experiment
 from analog_vec.report.comparison import report_context, write_noise_comparison
 from analog_vec.report.page import render_report
 
 Folder = str | Path
+
+
+def assessor_for(asked: Experiment, compilation: Compilation) -> Assessor:
+    """What measures the error budget of this kind of compilation from its exported files."""
+    return Assessor(asked.tolerance)
 
 
 def compile(experiment: Source, output: Folder, *, progress: Progress = silent) -> Manifest:
@@ -36,14 +41,17 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
     tables = read_tables(experiment)
     asked = experiment_from_tables(tables)
     compilation = compile_experiment(asked, progress)
-    register, assessor, texts, entries = compilation.register, Assessor(asked.tolerance), {}, []
+    register, assessor = compilation.register, assessor_for(asked, compilation)
+    texts: dict[str, str] = {}
+    entries = []
     for compiled in compilation.programs:
         progress("export and check", len(texts), len(compilation.programs))
         name = compiled.program.id
-        texts[name] = pulser_text(compiled.schedule, register, asked.device)
-        assessor.add(compiled, load_controls(texts[name], name))
+        texts[name], played = exported(compiled.schedule, register, asked.device, name)
+        assessor.add(compiled, played)
         entries.append(_entry(compiled, texts[name]))
     progress("export and check", len(texts), len(texts))
+    budget = assessor.budget()
     manifest = Manifest(
         versions={name: version(name) for name in ("analog-vec", "pulser-core", "numpy", "scipy")},
         experiment=tables,
@@ -59,8 +67,8 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
             )
         ),
         sequences=tuple(entries),
-        budget=assessor.budget(),
-        warnings=tuple(budget_warnings(assessor.budget())),
+        budget=budget,
+        warnings=(*compilation.notes, *budget_warnings(budget)),
     )
     folder.write_compilation(manifest, texts)
     for message in manifest.warnings:

@@ -1,7 +1,9 @@
 """The machines that can be compiled for, and what their registers may hold."""
 
 import difflib
-from dataclasses import dataclass
+import json
+import math
+from dataclasses import dataclass, replace
 from importlib import resources
 
 import numpy as np
@@ -10,8 +12,15 @@ from pulser.abstract_repr import deserialize_device
 from pulser.devices._device_datacls import BaseDevice
 from scipy.spatial.distance import pdist
 
+from analog_vec.devices.ahs import AhsLimits, ahs_limits, pulser_specs
+from analog_vec.devices.limits import MapLimits
+from analog_vec.devices.noise import Noise, noise_from_table, noise_to_table
 from analog_vec.errors import AnalogVecError
 from register_layouts import Register
+from register_layouts.fitting import Field, fitted
+
+LONGEST_NS = 200_000
+"""For devices that state no limit: beyond the lifetime of the Rydberg state."""
 
 
 @dataclass(frozen=True)
@@ -20,11 +29,14 @@ class Device:
 
     name: str
     specs: BaseDevice
+    ahs: AhsLimits | None = None
+    """For a machine that takes Braket programs; `specs` then holds only some of its limits."""
+    noise_preset: str | None = None
 
     @property
     def c6(self) -> float:
         """In rad/µs µm⁶."""
-        return float(self.specs.interaction_coeff)
+        return self.ahs.c6 if self.ahs else float(self.specs.interaction_coeff)
 
     def distance_um(self, coupling: float) -> float:
         """The distance at which two atoms are coupled by this many rad/µs."""
@@ -43,16 +55,88 @@ class Device:
                 return name
         return None
 
+    @property
+    def map_channels(self) -> tuple[str, str] | None:
+        """The names of the global Rydberg channel and the detuning map, if there are both."""
+        drives = [
+            name
+            for name, channel in self.specs.channels.items()
+            if (channel.basis, channel.addressing) == ("ground-rydberg", "Global")
+        ]
+        return next(zip(drives, self.specs.dmm_channels, strict=False), None)
+
+    @property
+    def map_limits(self) -> MapLimits | None:
+        """What its global drive and its detuning map can play, if it has both."""
+        if self.map_channels is None:
+            return None
+        if self.ahs:
+            return self.ahs.waveforms
+        drive = self.specs.channels[self.map_channels[0]]
+        dmm = self.specs.dmm_channels[self.map_channels[1]]
+        return MapLimits(
+            amplitude=_size(drive.max_amp),
+            detuning=_size(drive.max_abs_detuning),
+            local=_size(dmm.bottom_detuning),
+            total_local=_size(dmm.total_bottom_detuning),
+            clock_ns=math.lcm(drive.clock_period, dmm.clock_period),
+            knot_ns=1,
+            amplitude_slew=math.inf,
+            detuning_slew=math.inf,
+            local_slew=math.inf,
+            mean_amplitude=float(drive.min_avg_amp),
+            mean_local=float(dmm.min_avg_abs_detuning),
+            drive_bandwidth_mhz=drive.mod_bandwidth,
+            map_bandwidth_mhz=dmm.mod_bandwidth,
+        )
+
+    @property
+    def longest_ns(self) -> int:
+        return self.specs.max_sequence_duration or LONGEST_NS
+
+    @property
+    def most_shots(self) -> int | None:
+        """In one task."""
+        return self.specs.max_runs
+
+    @property
+    def published_noise(self) -> Noise | None:
+        """The noise model that the device carries, or else the preset of its maker."""
+        if self.specs.noise_model is not None:
+            return noise_from_table(noise_to_table(Noise(self.specs.noise_model)))
+        return noise_from_table({"preset": self.noise_preset}) if self.noise_preset else None
+
+    @property
+    def field(self) -> Field:
+        """Where it can put atoms."""
+        if ahs := self.ahs:
+            return Field(
+                width=ahs.area_um[0],
+                height=ahs.area_um[1],
+                spacing=ahs.spacing_um,
+                row_spacing=ahs.row_spacing_um,
+                step=ahs.position_step_um,
+            )
+        radius = _size(self.specs.max_radial_distance)
+        return Field(radius=radius, spacing=self.specs.min_atom_distance)
+
+
+def _size(limit: float | None) -> float:
+    return math.inf if limit is None else abs(float(limit))
+
 
 def device_named(name: str) -> Device:
-    """`lab`, or a device of `pulser.devices`. Letter case does not matter."""
-    if name.lower() == "lab":
-        text = resources.files(__package__).joinpath("lab.json").read_text("utf-8")
-        return Device("lab", deserialize_device(text))
+    """`lab`, `aquila`, or a device of `pulser.devices`. Letter case does not matter."""
+    key = name.strip().lower()
+    if key in ("lab", "aquila"):
+        text = resources.files(__package__).joinpath(f"{key}.json").read_text("utf-8")
+        return replace(device_from_json(text, key), name=key, noise_preset=key)
     known = {n.lower(): n for n, d in vars(pulser.devices).items() if isinstance(d, BaseDevice)}
-    if name.lower() in known:
-        return Device(known[name.lower()], getattr(pulser.devices, known[name.lower()]))
-    names = ["lab", *known.values()]
+    if key in known:
+        specs = getattr(pulser.devices, known[key])
+        is_real = isinstance(specs, pulser.devices.Device)
+        return Device(known[key], specs, noise_preset="pasqal" if is_real else None)
+    names = ["lab", "aquila", *known.values()]
     nearest = difflib.get_close_matches(name, names, n=1, cutoff=0)[0]
     raise AnalogVecError(
         f"unknown device {name!r}; the nearest is {nearest!r}, out of {', '.join(names)}"
@@ -60,15 +144,20 @@ def device_named(name: str) -> Device:
 
 
 def device_from_json(text: str, source: str) -> Device:
-    """A user's own device, in Pulser's abstract representation."""
+    """A user's own device: Pulser's abstract representation, or Braket's device properties."""
     try:
-        specs = deserialize_device(text)
+        document = json.loads(text)
+        if not isinstance(document, dict) or not {"paradigm", "lattice"} & document.keys():
+            specs = deserialize_device(text)
+            return Device(specs.name, specs)
     except Exception as error:  # Pulser wraps some faults and lets others through
         cause = str(error.__cause__ or error).splitlines()[0][:200]
         raise AnalogVecError(
-            f"{source} is not a Pulser device ({cause}); save one with device.to_abstract_repr()"
+            f"{source} is not a device ({cause}); save one with Pulser's "
+            "device.to_abstract_repr() or Braket's device.properties.json()"
         ) from None
-    return Device(specs.name, specs)
+    limits = ahs_limits(document, source)
+    return Device("aquila", pulser_specs("aquila", limits), limits, "aquila")
 
 
 def check_atom_count(device: Device, atoms: int) -> None:
@@ -89,7 +178,7 @@ def check_register(device: Device, register: Register) -> None:
             f"{specs.dimensions}; use a chain, or the lab device"
         )
     closest = pdist(positions).min(initial=np.inf)
-    if closest < specs.min_atom_distance:
+    if closest < specs.min_atom_distance - 1e-9:
         raise AnalogVecError(
             f"atoms would be {closest:.2f} µm apart and {device.name} needs "
             f"{specs.min_atom_distance:g} µm; use a device with a higher Rydberg level"
@@ -100,17 +189,31 @@ def check_register(device: Device, register: Register) -> None:
             f"the register reaches {radius:.0f} µm from its centre and {device.name} allows "
             f"{specs.max_radial_distance:g} µm; use fewer sites"
         )
+    if device.ahs and not (field := device.field).holds(positions):
+        width, height = np.ptp(positions, axis=0)
+        raise AnalogVecError(
+            f"the register of {width:.0f} × {height:.0f} µm does not fit {device.name}, which has "
+            f"{field.width:g} × {field.height:g} µm and needs rows {field.row_spacing:g} µm apart; "
+            "use fewer sites"
+        )
+
+
+def fit_register(device: Device, register: Register) -> Register:
+    """The register turned, shifted and rounded so that the device holds it, or a refusal.
+
+    A ring or a chain that fits in no other way is bent, with the length of every bond kept.
+    """
+    check_atom_count(device, len(register.names))
+    positions = fitted(register.positions, device.field)
+    placed = register if positions is None else replace(register, positions=positions)
+    check_register(device, placed)
+    return placed
 
 
 def check_duration(device: Device, duration_ns: float, time: float) -> None:
     """Refuse a sequence that lasts longer than the device, or any atom, does."""
-    limit = device.specs.max_sequence_duration or LONGEST_NS
-    if duration_ns > limit:
+    if duration_ns > (limit := device.longest_ns):
         raise AnalogVecError(
             f"the time {time:g} needs a sequence of {duration_ns / 1000:.4g} µs and the limit on "
             f"{device.name} is {limit / 1000:g} µs; ask for shorter times"
         )
-
-
-LONGEST_NS = 200_000
-"""For devices that state no limit: beyond the lifetime of the Rydberg state."""

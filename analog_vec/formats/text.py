@@ -36,9 +36,15 @@ def read_text(path: Path) -> str:
 
 def read_json(path: Path) -> Any:
     """The file's JSON, or a refusal that says where it breaks."""
+    return parse_json(read_text(path), str(path))
+
+
+def parse_json(text: str, name: str, **options: Any) -> Any:
+    """`options` go to `json.loads`."""
     try:
-        return json.loads(read_text(path))
+        return json.loads(text, **options)
     except json.JSONDecodeError as error:
-        raise AnalogVecError(
-            f"{path} is cut off or is not JSON ({error.msg} at line {error.lineno}); save it again"
-        ) from None
+        cause = f"{error.msg} at line {error.lineno}"
+    except (RecursionError, ValueError):
+        cause = "it is nested too deeply, or holds an endless number"
+    raise AnalogVecError(f"{name} is cut off or is not JSON ({cause}); save it again")

@@ -1,0 +1,94 @@
+"""Load Pulser's abstract representation."""
+
+import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pulser
+
+from analog_vec.errors import AnalogVecError
+
+LONGEST_WAVEFORM_NS = 1_000_000
+_MAP_OPERATIONS = (["pulse"], ["config_detuning_map", "pulse", "add_dmm_detuning"])
+
+
+def load_sequence(text: str, name: str) -> pulser.Sequence:
+    """Pulser replays every operation against the embedded device, which checks its limits."""
+    with _refusals(name):
+        return pulser.Sequence.from_abstract_repr(text)
+
+
+def load_quickly(document: dict[str, Any], name: str) -> pulser.Sequence:
+    """A sequence that plays as the file does, and that Pulser has checked against its device.
+
+    A run holds hundreds of files of one drive pulse and one map. For those, the schema check
+    and the parsing of the device and the layout, which cost ten times the rest, are done once.
+    """
+    with _refusals(name):
+        operations = document["operations"]
+        if [operation["op"] for operation in operations] not in _MAP_OPERATIONS:
+            return pulser.Sequence.from_abstract_repr(json.dumps(document))
+        try:
+            return _map_sequence(document)
+        except (KeyError, TypeError):  # variables, or waveforms of other kinds
+            return pulser.Sequence.from_abstract_repr(json.dumps(document))
+
+
+@contextmanager
+def _refusals(name: str) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:  # Pulser raises errors of many unrelated kinds
+        cause = (str(error) or type(error).__name__).splitlines()[0][:300]
+        raise AnalogVecError(f"Pulser refuses the sequence {name}: {cause}") from None
+
+
+class _Samples(pulser.CustomWaveform):
+    __iter__ = None  # or Pulser searches the samples, one by one, for variables
+
+
+@lru_cache(maxsize=2)
+def _without_operations(text: str) -> tuple[Any, Any]:
+    sequence = pulser.Sequence.from_abstract_repr(text)
+    return type(sequence.register)(sequence.register.qubits), sequence.device
+
+
+def _map_sequence(document: dict[str, Any]) -> pulser.Sequence:
+    sequence = pulser.Sequence(*_without_operations(json.dumps(document | {"operations": []})))
+    for name, channel in document["channels"].items():
+        sequence.declare_channel(name, channel)
+    for step in document["operations"]:
+        if step["op"] == "config_detuning_map":
+            traps = step["detuning_map"]["traps"]
+            spots, weights = [(t["x"], t["y"]) for t in traps], [t["weight"] for t in traps]
+            sequence.config_detuning_map(
+                pulser.register.DetuningMap(spots, weights), step["dmm_id"]
+            )
+        elif step["op"] == "pulse":
+            amplitude, detuning = (_Samples(_samples(step[k])) for k in ("amplitude", "detuning"))
+            pulse = pulser.Pulse(amplitude, detuning, float(step["phase"]))
+            sequence.add(pulse, step["channel"], step["protocol"])
+        else:
+            waveform = _Samples(_samples(step["waveform"]))
+            sequence.add_dmm_detuning(waveform, step["dmm_name"], step["protocol"])
+    if document["measurement"] is not None:
+        sequence.measure(document["measurement"])
+    return sequence
+
+
+def _samples(waveform: dict[str, Any]) -> np.ndarray:
+    pieces, length = [], 0
+    for piece in waveform.get("waveforms", [waveform]):
+        length += len(piece["samples"]) if piece["kind"] == "custom" else piece["duration"]
+        if length > LONGEST_WAVEFORM_NS:
+            raise ValueError(f"a waveform lasts more than {LONGEST_WAVEFORM_NS} ns")
+        if piece["kind"] == "custom":
+            pieces.append(np.array(piece["samples"], float))
+        elif piece["kind"] == "ramp":
+            pieces.append(np.linspace(float(piece["start"]), piece["stop"], piece["duration"]))
+        else:
+            pieces.append(np.full(piece["duration"], float(piece["value"])))
+    return np.concatenate(pieces)
