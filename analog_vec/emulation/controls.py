@@ -1,5 +1,7 @@
 """What the atoms feel, nanosecond by nanosecond: the one input of every engine."""
 
+import cmath
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -8,8 +10,12 @@ import pulser
 from pulser.sampler import sample
 
 from analog_vec.errors import AnalogVecError
+from register_layouts import couplings
 
 NANOSECOND = 1e-3  # µs
+
+_Played = tuple[str, np.ndarray, np.ndarray, list[Any]]
+"""A channel's name, its complex drive and its detuning at each ns, and the slots of its pulses."""
 
 
 class Window(NamedTuple):
@@ -76,13 +82,7 @@ class Controls:
     @property
     def couplings(self) -> np.ndarray:
         """C6/r⁶ between all atoms in rad/µs, with a zero diagonal."""
-        return couplings_at(self.positions, self.c6)
-
-
-def couplings_at(positions: np.ndarray, c6: float) -> np.ndarray:
-    """C6/r⁶ for positions of shape (..., atoms, dimensions)."""
-    squared = ((positions[..., :, None, :] - positions[..., None, :, :]) ** 2).sum(-1)
-    return c6 / np.where(np.eye(positions.shape[-2], dtype=bool), np.inf, squared) ** 3
+        return couplings(self.positions, self.c6)
 
 
 def controls_from_pulser(sequence: pulser.Sequence, *, modulation: bool = True) -> Controls:
@@ -91,36 +91,33 @@ def controls_from_pulser(sequence: pulser.Sequence, *, modulation: bool = True) 
     qubits = sequence.register.qubits
     index = {name: k for k, name in enumerate(qubits)}
     channels = sequence.declared_channels
-    modulation &= not sequence.is_empty() and any(c.mod_bandwidth for c in channels.values())
+    is_shaped = any(channel.mod_bandwidth for channel in channels.values())
+    modulation &= is_shaped and not sequence.is_empty()
     length = sequence.get_duration(include_fall_time=modulation)
-    samples = sample(sequence, modulation=modulation, extended_duration=length).channel_samples
+    samples = _shaped(sequence, modulation, length) if is_shaped else _plain(sequence, length)
 
     # Atom by atom, so that a channel writes contiguous memory.
     drive = np.zeros((len(index), length), dtype=complex)
     detuning = np.zeros((len(index), length))
     beams, maps = [], []
-    for name, played in samples.items():
+    for name, field, det, slots in samples:
         channel = channels[name]
         if channel.basis != "ground-rydberg":
-            if played.is_empty():
+            if not (field.any() or det.any()):
                 continue
             raise AnalogVecError(
                 f"channel {name!r} drives the {channel.basis} basis, and only ground-rydberg "
                 "can be emulated; use Pulser's QutipBackendV2 for this sequence"
             )
-        amp, det, phase = (
-            values.as_array(detach=True) for values in (played.amp, played.det, played.phase)
-        )
         everywhere = channel.addressing == "Global"
-        windows = _windows(played.slots, index, length, everywhere)
+        windows = _windows(slots, index, length, everywhere)
         axis = tuple(channel.propagation_dir or (0.0, 1.0, 0.0)) if everywhere else None
         beams.append(Beam(windows, axis))
         if isinstance(channel, pulser.channels.DMM):
-            maps.append(_local_detuning(played, det, qubits))
+            maps.append(_local_detuning(sequence, name, det))
             for atom, weight in enumerate(maps[-1].weights):
                 detuning[atom] += weight * det
             continue
-        field = amp * np.exp(1j * phase)
         for start, stop, atoms in [(0, length, tuple(index.values()))] if everywhere else windows:
             for atom in atoms:
                 drive[atom, start:stop] += field[start:stop]
@@ -130,6 +127,25 @@ def controls_from_pulser(sequence: pulser.Sequence, *, modulation: bool = True) 
     names = tuple(str(name) for name in qubits)
     c6 = float(sequence.device.interaction_coeff)
     return Controls(names, positions, c6, drive.T, detuning.T, tuple(beams), tuple(maps))
+
+
+def _shaped(sequence: pulser.Sequence, modulation: bool, length: int) -> Iterator[_Played]:
+    samples = sample(sequence, modulation=modulation, extended_duration=length).channel_samples
+    for name, played in samples.items():
+        amp, det, phase = (x.as_array(detach=True) for x in (played.amp, played.det, played.phase))
+        yield name, amp * np.exp(1j * phase), det, played.slots
+
+
+def _plain(sequence: pulser.Sequence, length: int) -> Iterator[_Played]:
+    """For channels without a bandwidth. Pulser's sampler would take longer than 16 atoms do."""
+    for name, schedule in sequence._schedule.items():
+        field, det = np.zeros(length, dtype=complex), np.zeros(length)
+        slots: list[Any] = [s for s in schedule.slots if isinstance(s.type, pulser.Pulse)]
+        for pulse, start, stop, *_ in slots:
+            turn = cmath.exp(1j * pulse.phase.as_array(detach=True).item())
+            field[start:stop] = pulse.amplitude._samples.as_array(detach=True) * turn
+            det[start:stop] = pulse.detuning._samples.as_array(detach=True)
+        yield name, field, det, slots
 
 
 def _check_playable(sequence: pulser.Sequence) -> None:
@@ -162,7 +178,9 @@ def _windows(
     return tuple(windows)
 
 
-def _local_detuning(played: Any, waveform: np.ndarray, qubits: dict[Any, Any]) -> LocalDetuning:
-    weights = played.detuning_map.get_qubit_weight_map(qubits)
-    spots = np.column_stack([played.detuning_map.sorted_coords, played.detuning_map.sorted_weights])
-    return LocalDetuning(waveform, np.array([weights[name] for name in qubits], float), spots)
+def _local_detuning(sequence: pulser.Sequence, name: str, waveform: np.ndarray) -> LocalDetuning:
+    schedule: Any = sequence._schedule[name]
+    detuning_map, qubits = schedule.detuning_map, sequence.register.qubits
+    weights = detuning_map.get_qubit_weight_map(qubits)
+    spots = np.column_stack([detuning_map.sorted_coords, detuning_map.sorted_weights])
+    return LocalDetuning(waveform, np.array([weights[atom] for atom in qubits], float), spots)

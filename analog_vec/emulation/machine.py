@@ -10,8 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from analog_vec.devices.noise import Noise
-from analog_vec.emulation.controls import NANOSECOND, Beam, Controls, Window, couplings_at
+from analog_vec.emulation.controls import NANOSECOND, Beam, Controls, Window
 from analog_vec.emulation.timeline import Timeline, timeline_of
+from register_layouts import couplings as couplings_of
 
 _MAP_TERMS = {"dmm_sigma", "dmm_crosstalk", "site_weight"}
 _BEAM_TERMS = {"doppler", "amplitude", "laser_waist", "detuning", "detuning_spectrum"}
@@ -82,7 +83,7 @@ class Machine:
             ideal.edges,
             ideal.drive * np.maximum(0, 1 + noise.site_amplitude_sigma * site[2]),
             detuning,
-            couplings_at(self.positions, controls.c6) if couplings is None else couplings,
+            couplings_of(self.positions, controls.c6) if couplings is None else couplings,
         )
         gains = np.ones(len(self._beams))
         self.nominal = replace(self._static, drive=self._drive(self.positions, gains))
@@ -109,7 +110,7 @@ class Machine:
         positions, couplings, detuning = self.positions, static.couplings, static.detuning
         if any(sigmas := noise.thermal_sigmas):
             positions = positions + rng.normal(size=positions.shape) * sigmas
-            couplings = couplings if self._c6 is None else couplings_at(positions, self._c6)
+            couplings = couplings if self._c6 is None else couplings_of(positions, self._c6)
         gains, offsets = rng.normal(size=(2, len(self._beams)))
         if noise.doppler_sigma or model.detuning_sigma:
             doppler = noise.doppler_sigma * rng.normal(size=self.atoms)

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pulser
 import pytest
@@ -58,3 +60,21 @@ def test_refusals():
         controls_from_pulser(unbuilt)
     with pytest.raises(AnalogVecError, match="one column per atom"):
         Controls(("a",), np.zeros((1, 2)), 1.0, np.zeros((5, 2), complex), np.zeros((5, 2)))
+
+
+def test_channels_without_a_bandwidth_are_sampled_as_pulser_does(cases):
+    sequence = cases.sequence()
+    sequence.phase_shift(0.7, "b", "c", basis="ground-rydberg")
+    sequence.add(pulser.Pulse.ConstantPulse(40, 0, 5, 1.0), "local")
+    sequence.add(pulser.Pulse.ConstantPulse(40, 3, 0, 0.2, post_phase_shift=0.4), "local")
+    sequence.add(pulser.Pulse.ConstantPulse(40, 3, 0, 0.2), "local", "no-delay")
+    controls = controls_from_pulser(sequence)
+    played = pulser.sampler.sample(sequence, extended_duration=sequence.get_duration())
+    drive, detuning = np.zeros_like(controls.drive), np.zeros_like(controls.detuning)
+    for name in played.channels:
+        alone = replace(played, channels=[name], samples_list=[played.channel_samples[name]])
+        for atom, own in alone.to_nested_dict(all_local=True)["Local"]["ground-rydberg"].items():
+            drive[:, "bca".index(atom)] += own["amp"] * np.exp(1j * own["phase"])
+            detuning[:, "bca".index(atom)] += own["det"]
+    assert controls.drive == pytest.approx(drive, abs=1e-12)
+    assert controls.detuning == pytest.approx(detuning, abs=1e-12)
