@@ -24,7 +24,6 @@ from analog_vec.emulation.sweep import advance
 from analog_vec.emulation.timeline import timeline_of
 
 
-
 @njit(nogil=True)
 def multiply_adds(x: np.ndarray, rounds: int) -> float:
     """Eight independent chains of vector multiply-adds, with no memory traffic."""

@@ -3,6 +3,7 @@
 Every atom's basis is (g, r), followed by the leaked state if the noise has one.
 """
 
+from collections.abc import Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,7 +17,15 @@ from analog_vec.emulation.resources import qutip_bytes, require_memory
 from analog_vec.emulation.timeline import Timeline
 from analog_vec.errors import AnalogVecError
 
-IDEAL_TERMS = ("dephasing", "relaxation", "depolarizing", "eff_noise", "readout", "atom_loss")
+IDEAL_TERMS = (
+    "dephasing",
+    "relaxation",
+    "depolarizing",
+    "eff_noise",
+    "readout",
+    "atom_loss",
+    "empty_sites",
+)
 """The noise terms that mean something without beams and positions."""
 
 
@@ -59,54 +68,48 @@ def timeline_probabilities(timeline: Timeline, noise: Noise, tolerance: float) -
     return _each_atom(reads_as, probabilities)
 
 
+def check_ideal(atoms: int, noise: Noise) -> None:
+    """Refuse an ideal evolution with terms outside IDEAL_TERMS, or one that cannot fit."""
+    if others := [term for term in noise.terms if term not in IDEAL_TERMS]:
+        rest = [term for term in noise.terms if term in IDEAL_TERMS]
+        raise AnalogVecError(
+            f"an ideal Hamiltonian has no beams, sites or third level for {', '.join(others)} to "
+            f"act on; give terms={rest} to leave that out, or emulate the compiled sequences"
+        )
+    require_memory(
+        qutip_bytes(atoms, noise),
+        f"the ideal evolution of {atoms} qubits in QuTiP",
+        "use fewer sites, or emulate the compiled sequences with engine = 'statevector'",
+    )
+
+
 def ideal_probabilities(
-    hamiltonian: qutip.Qobj,
+    pieces: Sequence[tuple[qutip.Qobj, float]],
     state: qutip.Qobj,
-    duration: float,
-    noise: Noise | None = None,
+    noise: Noise,
     *,
     final_unitary: qutip.Qobj | None = None,
     tolerance: float = 1e-3,
 ) -> np.ndarray:
-    """The distribution of bitstrings after any qubit Hamiltonian (rad/µs) acts for `duration` µs.
+    """The distribution of bitstrings after Hamiltonians (rad/µs) act in turn, each for its µs.
 
     Qubit state 1 is the Rydberg state, and the first qubit is the highest bit. The noise acts
-    during the evolution, the final unitary is perfect, and readout errors follow it. Terms
-    outside IDEAL_TERMS are refused.
+    during the evolution, the final unitary is perfect, and readout errors follow it.
     """
-    noise = noise or Noise()
-    if others := [term for term in noise.terms if term not in IDEAL_TERMS]:
-        raise AnalogVecError(
-            f"an ideal Hamiltonian has no beams, sites or third level for {', '.join(others)} to "
-            f"act on; keep only {', '.join(IDEAL_TERMS)}, or emulate the compiled sequence"
-        )
-    size = hamiltonian.shape[0]
-    atoms = size.bit_length() - 1
-    operands = [hamiltonian, state] + ([] if final_unitary is None else [final_unitary])
-    if size != 2**atoms or any(operand.shape[0] != size for operand in operands):
-        raise AnalogVecError(
-            f"the Hamiltonian, state and unitary have shapes {[x.shape for x in operands]}; they "
-            "must all be on the same qubits"
-        )
-    if not 0 <= duration < np.inf:
-        raise AnalogVecError(f"the duration is {duration} µs; it must be finite, and 0 or more")
-    require_memory(
-        qutip_bytes(atoms, noise),
-        f"the ideal evolution of {atoms} qubits in QuTiP",
-        "emulate the compiled sequence with engine = 'statevector'",
-    )
+    atoms = state.shape[0].bit_length() - 1
+    check_ideal(atoms, noise)
 
     def on_qubits(operand: qutip.Qobj) -> qutip.Qobj:
         return qutip.Qobj(operand.data, dims=[[2] * atoms, [1] if operand.isket else [2] * atoms])
 
-    state, times = on_qubits(state), np.array([0.0, duration])
-    if duration:
+    state, dissipator = on_qubits(state), _dissipator(noise, atoms)
+    for hamiltonian, duration in pieces:
         generator = on_qubits(hamiltonian).to("csr")
-        state = _solve(generator, _dissipator(noise, atoms), state, times, tolerance)
+        state = _solve(generator, dissipator, state, np.array([0.0, duration]), tolerance)
     if final_unitary is not None:
         unitary = on_qubits(final_unitary)
         state = unitary * state if state.isket else unitary * state * unitary.dag()
-    up, down = misreading(noise, duration)
+    up, down = misreading(noise, sum(duration for _, duration in pieces))
     confusion = np.array([[1 - up, down], [up, 1 - down]])
     return _each_atom(confusion, _populations(state).reshape([2] * atoms))
 
