@@ -1,58 +1,104 @@
-"""Check the counts against the manifest, decode them, and sort them by time and role."""
+"""Check the counts against the manifest, and calibrate the readout."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
 
+import numpy as np
+
+from analog_vec.analysis.estimate import Estimate
 from analog_vec.analysis.readout import Readout, calibrate
-from analog_vec.analysis.samples import Sample, independent_parts
-from analog_vec.analysis.snapshot import Snapshot
+from analog_vec.analysis.samples import independent_parts
 from analog_vec.errors import AnalogVecError
 from analog_vec.formats.counts import Counts
 from analog_vec.formats.manifest import Manifest, SequenceEntry
-from analog_vec.protocols.decoding import KnownBits
+from analog_vec.protocols.decoding import KnownBits, ProductDecoding
 
 MIN_BATCHES = 10
 """With fewer, the spread between batches is itself uncertain by more than a quarter."""
 
+Findings = tuple[dict[str, Estimate], list[str]]
+"""Estimates under their dotted paths, and a reason for whatever is missing from them."""
 
-def collect(manifest: Manifest, counts: Mapping[str, Counts]) -> tuple[list[Snapshot], list[str]]:
-    """One snapshot for each time, and warnings about the data."""
+Kind = TypeVar("Kind")
+
+
+class Played(NamedTuple, Generic[Kind]):
+    """The shots of one sequence, and what they stand for."""
+
+    decoding: Kind
+    counts: Counts
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    """A manifest with its checked counts."""
+
+    manifest: Manifest
+    counts: Mapping[str, Counts]
+    readout: Readout | None
+
+    @property
+    def times(self) -> np.ndarray:
+        return np.array(self.manifest.times, dtype=float)
+
+    @cached_property
+    def _entries(self) -> dict[tuple[str, int | None], list[SequenceEntry]]:
+        entries: dict[tuple[str, int | None], list[SequenceEntry]] = {}
+        for entry in self.manifest.sequences:
+            entries.setdefault((entry.role, entry.time_index), []).append(entry)
+        return entries
+
+    def played(self, kind: type[Kind], role: str = "signal") -> list[list[Played[Kind]]]:
+        """For each time the sequences with this kind of decoding, even those without shots."""
+        return [
+            [
+                Played(entry.decoding, self.counts[entry.id])
+                for entry in self._entries.get((role, index), ())
+                if isinstance(entry.decoding, kind)
+            ]
+            for index in range(len(self.times))
+        ]
+
+    def shots(self, role: str) -> np.ndarray:
+        """The shots found for each time."""
+        return np.array([sum(p.counts.shots for p in row) for row in self.played(object, role)])
+
+    def setting(self, table: str, key: str) -> Any:
+        """A value from the experiment file, or None."""
+        return (self.manifest.experiment.get(table) or {}).get(key)
+
+
+def collect(manifest: Manifest, counts: Mapping[str, Counts]) -> tuple[Run, list[str]]:
+    """The checked run, and warnings about its data."""
     for entry in manifest.sequences:
         _check(manifest, entry, counts)
     entries = [entry for entry in manifest.sequences if counts[entry.id].shots]
     readout, warnings = _readout(manifest, entries, counts)
-
-    samples: dict[tuple[str, int | None], list[Sample]] = {}
-    for entry in entries:
-        if not isinstance(entry.decoding, KnownBits):
-            sample = Sample.decode(counts[entry.id], entry.decoding)
-            samples.setdefault((entry.role, entry.time_index), []).append(sample)
-    snapshots = [
-        Snapshot(
-            manifest.sites,
-            tuple(samples.get(("signal", index), ())),
-            tuple(samples.get(("reference", index), ())),
-            readout,
-        )
-        for index in range(len(manifest.times))
-    ]
+    run = Run(manifest, counts, readout)
 
     if empty := [entry.id for entry in manifest.sequences if not counts[entry.id].shots]:
         warnings.append(f"No shots were found for {listing(empty)}.")
     if strays := sorted(set(counts) - {entry.id for entry in manifest.sequences}):
         warnings.append(f"The counts of {listing(strays)} are not used: no sequence has that id.")
-    if few := [e.id for e in entries if _has_few_batches(counts[e.id])]:
+    if few := [entry.id for entry in entries if _has_few_batches(entry, counts[entry.id])]:
         warnings.append(
             f"The shots of {listing(few)} come from fewer than {MIN_BATCHES} independent batches, "
             "so standard errors may be too small. Use more trajectories."
         )
-    if any(entry.role == "reference" for entry in manifest.sequences):
-        pairs = zip(manifest.times, snapshots, strict=True)
-        if bare := [time for time, s in pairs if s.signal and not s.reference]:
-            warnings.append(
-                f"There are no reference shots at t = {listing(bare)}, "
-                "so the values there are not corrected for decay."
-            )
-    return snapshots, warnings
+    measured = run.shots("signal") > 0
+    if not measured.all():
+        warnings.append(
+            f"There are no signal shots at t = {listing(run.times[~measured])}: all is null there."
+        )
+    bare = measured & (run.shots("reference") == 0)
+    if bare.any() and any(entry.role == "reference" for entry in manifest.sequences):
+        warnings.append(
+            f"There are no reference shots at t = {listing(run.times[bare])}, "
+            "so the values there are not corrected for decay."
+        )
+    return run, warnings
 
 
 def listing(items: Iterable[object]) -> str:
@@ -61,8 +107,19 @@ def listing(items: Iterable[object]) -> str:
     return ", ".join(words[:6]) + (f" and {len(words) - 6} more" if len(words) > 6 else "")
 
 
-def _has_few_batches(counts: Counts) -> bool:
-    return bool(counts.batches) and len(independent_parts(counts)) < min(MIN_BATCHES, counts.shots)
+def weak_times(times: Sequence[float] | np.ndarray, *estimates: Estimate) -> list[float]:
+    """The times at which mitigation turned a value into NaN."""
+    lost = [np.isnan(e.value) & ~np.isnan(e.raw.value) for e in estimates if e.raw is not None]
+    return [float(time) for k, time in enumerate(times) if any(one[k].any() for one in lost)]
+
+
+def _has_few_batches(entry: SequenceEntry, counts: Counts) -> bool:
+    batches = len(independent_parts(counts))
+    if not counts.batches or batches >= min(MIN_BATCHES, counts.shots):
+        return False
+    # The batches of many product states add up, and arrays bring a spread of their own.
+    how = entry.decoding
+    return not isinstance(how, ProductDecoding) or (batches == 1 and how.array is None)
 
 
 def _readout(

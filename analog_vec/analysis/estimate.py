@@ -9,6 +9,9 @@ import numpy as np
 Moments = tuple[np.ndarray, np.ndarray]
 """A value and the variance of that value."""
 
+MIN_PURITY_STDERRS = 3
+"""The logarithm of a purity is taken only this many standard errors above 0."""
+
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
@@ -36,6 +39,20 @@ def over_times(raw: Sequence[Moments], mitigated: Sequence[Moments | None] = ())
         return plain
     best = over_times([second or first for first, second in zip(raw, mitigated, strict=True)])
     return Estimate(best.value, best.stderr, plain)
+
+
+def product(first: Estimate, second: Estimate) -> Estimate:
+    """The product of two independent estimates. It has a raw value if either has."""
+    stderr = np.hypot(first.value * second.stderr, second.value * first.stderr)
+    raw = product(first.raw or first, second.raw or second) if first.raw or second.raw else None
+    return Estimate(first.value * second.value, stderr, raw)
+
+
+def renyi_entropy(purity: Estimate, order: int) -> Estimate:
+    """ln(purity) / (1 − order), and NaN where the purity is not clearly above 0."""
+    value = np.where(purity.value >= MIN_PURITY_STDERRS * purity.stderr, purity.value, np.nan)
+    raw = None if purity.raw is None else renyi_entropy(purity.raw, order)
+    return Estimate(np.log(1 / value) / (order - 1), purity.stderr / value / (order - 1), raw)
 
 
 def _listed(values: np.ndarray) -> Any:

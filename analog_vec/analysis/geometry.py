@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
@@ -27,6 +27,14 @@ class Front:
     """The outward slope of the position against |t|, in sites per unit of time."""
     fit_times: tuple[float, ...]
     """The times behind that slope: those before the front arrives at the end of the chain."""
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "boundary": self.boundary.to_dict(),
+            "position": self.position.to_dict(),
+            "velocity": self.velocity.to_dict(),
+            "fit_times": list(self.fit_times),
+        }
 
 
 def sizes_of(snapshots: Sequence[Snapshot]) -> Variable:

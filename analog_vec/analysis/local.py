@@ -6,7 +6,6 @@ import numpy as np
 
 from analog_vec.analysis.estimate import Estimate, Moments, over_times
 from analog_vec.analysis.mitigation import COMMUTES, Linearized, propagate
-from analog_vec.analysis.samples import mean_of
 from analog_vec.analysis.snapshot import Snapshot, Variable
 
 # What each letter is worth to the occupancy and to the OTOCs X, Y and Z.
@@ -26,14 +25,11 @@ def _sites(snapshot: Snapshot) -> tuple[Moments, Moments | None, Moments | None]
     """The raw values of each site, the mitigated ones, and the mitigated size."""
     raw, mitigated, linear = [], [], []
     for site in range(snapshot.sites):
+        mean = snapshot.raw_mean([sample.letters[site] for sample in snapshot.signal], 4)
+        raw.append(mean(_WORTH, _STEPS))
         if correction := snapshot.correction([site]):
-            tallies = correction.signal.tallies
-            raw.append(mean_of(tallies, [_WORTH] * len(tallies), _STEPS))
             linear.append(correction.linearize(_WORTH))
             mitigated.append(correction.moments(linear[-1], _STEPS))
-        else:
-            mean = snapshot.raw_mean([sample.letters[site] for sample in snapshot.signal], 4)
-            raw.append(mean(_WORTH, _STEPS))
     if not mitigated:
         return _stacked(raw), None, None
     return _stacked(raw), _stacked(mitigated), _size(snapshot, linear)
@@ -41,7 +37,7 @@ def _sites(snapshot: Snapshot) -> tuple[Moments, Moments | None, Moments | None]
 
 def _size(snapshot: Snapshot, sites: Sequence[Linearized]) -> Moments:
     """The sum of the occupancies. Sites are correlated, so they are added shot by shot."""
-    roles = [role for role in (snapshot.signal, snapshot.reference) if role]
+    roles = [role for role in (snapshot.corrected, snapshot.reference) if role]
     worth = [[np.zeros((len(sample.weights), 1)) for sample in role] for role in roles]
     for r, role in enumerate(roles):
         for s, sample in enumerate(role):

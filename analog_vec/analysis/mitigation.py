@@ -21,6 +21,10 @@ MAX_JOINT_SITES = 8
 MIN_REFERENCE = 0.1
 MIN_REFERENCE_STDERRS = 4
 """A reference OTOC is divided by only if it reaches both of these."""
+TOO_WEAK = (
+    f"the reference is too weak to divide by (under {MIN_REFERENCE:g}, or under "
+    f"{MIN_REFERENCE_STDERRS} standard errors)"
+)
 
 COMMUTES = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 """+1 where two of the letters I, X, Y, Z commute, and −1 where they do not."""
@@ -32,6 +36,8 @@ _CHUNK_CELLS = 1 << 21
 class Spectrum:
     """Every diagonal OTOC on some sites, from the sequences of one role, free of readout errors."""
 
+    samples: Sequence[Sample]
+    sites: Sequence[int]
     tallies: list[Tally]
     readouts: list[list[SiteReadout]]
     """For each sequence and site; the lists are empty without a calibration."""
@@ -52,7 +58,7 @@ class Spectrum:
         maps = [[COMMUTES @ r.inverse for r in row] or [COMMUTES] * len(sites) for row in readouts]
         total, spread = np.sum(list(map(_otoc_totals, tallies, maps)), axis=0)
         shots = sum(tally.shots for tally in tallies)
-        return cls(tallies, readouts, maps, total / shots, spread / shots**2)
+        return cls(samples, sites, tallies, readouts, maps, total / shots, spread / shots**2)
 
     @property
     def shots(self) -> float:
@@ -73,6 +79,11 @@ class Spectrum:
                 blanked = seen & ~(3 << 2 * place)
                 overlap = [by_letter @ table[blanked | a << 2 * place] for a in range(4)]
                 gradient[readout.rates] += np.tensordot(readout.slopes, overlap, 2)
+        mean = sum(t.totals @ table for t, table in zip(self.tallies, worth, strict=True))
+        for sample, table in zip(self.samples, worth, strict=True):
+            if shares := sample.shares:
+                centred = table[string_index(sample.letters, self.sites)] - mean / self.shots
+                gradient[shares.rates] += sample.share_slopes(shares, centred) / self.shots
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,12 +120,8 @@ class Correction:
         if not reference:
             return cls(measured, None, readout, gain)
         decay = Spectrum.of(reference, sites, readout)
-        stderr = np.sqrt(decay.variance + 4 * UNSEEN_SHOTS / decay.shots**2)
-        strong = decay.otocs >= np.maximum(MIN_REFERENCE, MIN_REFERENCE_STDERRS * stderr)
-        strong[0] = True
-        # The variance takes out the leading bias of dividing by a noisy number.
-        gain[strong] = decay.otocs[strong] / (decay.otocs**2 + decay.variance)[strong]
-        return cls(measured, decay, readout, gain * strong)
+        gain[1:] = gain_of(decay.otocs, decay.variance, 4 * UNSEEN_SHOTS / decay.shots**2)[1:]
+        return cls(measured, decay, readout, gain)
 
     @property
     def spectra(self) -> list[Spectrum]:
@@ -155,6 +162,14 @@ class Correction:
         return np.array([value]), self.mean(2 * probabilities, 2 * probabilities.max())[1]
 
 
+def gain_of(reference: np.ndarray, variance: np.ndarray, unseen: Any = 0.0) -> np.ndarray:
+    """1/reference, and 0 where the reference is too weak. `unseen` adds to its variance."""
+    least = np.maximum(MIN_REFERENCE, MIN_REFERENCE_STDERRS * np.sqrt(variance + unseen))
+    # The variance takes out the leading bias of dividing by a noisy number.
+    square = reference**2 + variance
+    return np.divide(reference, square, out=np.zeros_like(square), where=reference >= least)
+
+
 def propagate(
     linear: Linearized, tallies: Sequence[Sequence[Tally]], readout: Readout | None, step: Any
 ) -> Moments:
@@ -179,8 +194,9 @@ def _otoc_totals(tally: Tally, maps: list[np.ndarray]) -> Moments:
     totals = _on_each_site(maps, tally.totals[:, None])[:, 0]
     batches = len(tally.batch_shots)
     if batches == 1:
-        squares = _on_each_site([m**2 for m in maps], tally.totals[:, None])[:, 0]
-        spread = (squares - totals**2 / tally.shots).clip(0)
+        second = _on_each_site([m**2 for m in maps], tally.squares[:, None])[:, 0]
+        first, mean = _on_each_site(maps, tally.squares[:, None])[:, 0], totals / tally.shots
+        spread = (second - 2 * mean * first + mean**2 * tally.squares.sum()).clip(0)
         return totals, spread * tally.shots / max(tally.shots - 1, 1)
     spread = np.zeros_like(totals)
     chunk = _CHUNK_CELLS // len(totals)

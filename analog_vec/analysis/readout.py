@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analog_vec.analysis.samples import UNSEEN_SHOTS, independent_parts
+from analog_vec.analysis.samples import UNSEEN_SHOTS, Shares, independent_parts
 from analog_vec.formats.counts import Counts
 from analog_vec.protocols.decoding import LETTERS, BellDecoding, KnownBits
 
@@ -14,7 +14,7 @@ MIN_CONTRAST = 0.2
 
 _CHUNK_ROWS = 8192
 # How an atom's confusion matrix (read × true) changes with P(1|0) and with P(0|1).
-_SLOPES = np.array([[[-1.0, 0.0], [1.0, 0.0]], [[0.0, 1.0], [0.0, -1.0]]])
+SLOPES = np.array([[[-1.0, 0.0], [1.0, 0.0]], [[0.0, 1.0], [0.0, -1.0]]])
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class Readout:
 
     def of_site(self, decoding: BellDecoding, site: int) -> SiteReadout:
         atoms = np.array(decoding.pairs[site])
-        left, right = np.eye(2) + np.tensordot(self.errors[atoms], _SLOPES, 1)
+        left, right = np.eye(2) + np.tensordot(self.errors[atoms], SLOPES, 1)
         bits = [decoding.letters[site].index(letter) for letter in LETTERS]
 
         def on_letters(first: np.ndarray, second: np.ndarray) -> np.ndarray:
@@ -58,8 +58,23 @@ class Readout:
             return product[:, bits][:, :, bits]
 
         inverse = np.linalg.inv(on_letters(left, right)[0])
-        changes = np.concatenate([on_letters(_SLOPES, right), on_letters(left, _SLOPES)])
+        changes = np.concatenate([on_letters(SLOPES, right), on_letters(left, SLOPES)])
         return SiteReadout(inverse, (2 * atoms[:, None] + [0, 1]).ravel(), -changes @ inverse)
+
+    def shares(self, atoms: Sequence[int], bits: np.ndarray) -> Shares:
+        """Weights for rows of bits (atoms × rows) that average to the truth of "all are 0"."""
+        # A rate of exactly 0 would hide its own slope.
+        false_one, false_zero = np.maximum(self.errors[list(atoms)], 1e-9).T
+        contrast = 1 - false_one - false_zero
+        factors = np.column_stack([1 - false_zero, -false_zero]) / contrast[:, None]
+        log_slopes = np.tile(1 / contrast[:, None, None], (1, 2, 2))
+        log_slopes[:, :, 1] += 1 / np.column_stack([false_zero - 1, false_zero])
+        values = np.ones(bits.shape[1])
+        for factor, row in zip(factors, bits, strict=True):
+            values *= factor[row]
+        return Shares(
+            values, (2 * np.array(atoms, dtype=int)[:, None] + [0, 1]).ravel(), log_slopes
+        )
 
     def variance(self, gradient: np.ndarray) -> np.ndarray:
         """What the calibration adds to the variance of quantities (rates × quantities)."""

@@ -1,32 +1,43 @@
 """From a manifest and its counts to every measured quantity."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 from warnings import warn
 
 import numpy as np
 
-from analog_vec.analysis import diagonal, geometry
-from analog_vec.analysis.collect import collect, listing
-from analog_vec.analysis.estimate import Estimate
-from analog_vec.analysis.local import site_estimates
-from analog_vec.analysis.mitigation import MAX_JOINT_SITES, MIN_REFERENCE, MIN_REFERENCE_STDERRS
+from analog_vec.analysis import diagonal, geometry, swap
+from analog_vec.analysis.bell import BellResults, bell_results, entropy_gaps
+from analog_vec.analysis.collect import Run, collect, listing, weak_times
+from analog_vec.analysis.estimate import Estimate, renyi_entropy
+from analog_vec.analysis.mitigation import MAX_JOINT_SITES, TOO_WEAK
+from analog_vec.analysis.parities import parity_quantities
+from analog_vec.analysis.product_states import product_quantities
 from analog_vec.analysis.purity import stabilizer_purity
-from analog_vec.analysis.snapshot import Snapshot, Variable
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.formats.counts import Counts
 from analog_vec.formats.manifest import Manifest
-from analog_vec.operators.pauli import PauliSum
+from analog_vec.protocols.decoding import BellDecoding
 
 FORMAT = 1
 
-_SIDES: tuple[geometry.Side, ...] = ("left", "right")
-_TOO_WEAK = (
-    f"the reference is too weak to divide by (under {MIN_REFERENCE:g}, or under "
-    f"{MIN_REFERENCE_STDERRS} standard errors)"
-)
+_BELL = 'protocol = "bell"'
+_SOURCES = {
+    ("occupancy", "size", "stabilizer_purity", "pauli", "front", "diagonal", "expectation"): _BELL,
+    ("otoc",): 'protocol = "bell" or "echo"',
+    ("correlator",): 'protocol = "quench", "choi" or "interferometer"',
+    ("autocorrelator", "string_autocorrelator"): 'protocol = "choi"',
+    ("operator_", "cut_", "region_"): 'protocol = "two_copy"',
+    ("norm", "success_rate", "unnormalised"): f"{_BELL} with a [[channel]] or with beta",
+    ("stabilizer",): f"{_BELL}, with entropy_orders in [measure]",
+}
+"""What gives the quantities whose names start like this."""
+
+
+class NotMeasuredError(AnalogVecError, AttributeError):
+    """A quantity was asked of results whose protocol does not give it."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,170 +45,183 @@ class Results:
     """What the counts say about O(t), at the experiment's times in their given order.
 
     Estimates are mitigated where calibration data allow, and then keep the plain values as `raw`.
+    Each is `results["otoc.X"]` by its path in results.json, or an attribute: `results.size`, and
+    `results.otoc["X"]` for a family. One that the protocol does not measure is refused.
     """
 
+    protocol: str
     times: tuple[float, ...]
     shots: tuple[int, ...]
-    """The signal shots behind each time."""
-    occupancy: Estimate
-    """The probability that a site is not I, time × site."""
-    otoc: Mapping[str, Estimate]
-    """For P = "X", "Y" and "Z": tr(O(t)† P_k O(t) P_k) / tr(O(t)† O(t)), time × site."""
-    size: Estimate
-    size_variance: Estimate
-    size_distribution: Estimate
-    """The probability of each size from 0 to n, time × (n + 1)."""
-    stabilizer_purity: Estimate
-    front: Mapping[str, geometry.Front] | None
-    """The "left" and the "right" end of the strings; None unless the model is a chain."""
-    readout_errors: Estimate | None
+    """The signal shots found for each time, before any post-selection."""
+    quantities: Mapping[str, Estimate] = field(repr=False)
+    """Every estimate that has time as its first axis, under its dotted path."""
+    readout_errors: Estimate | None = field(repr=False)
     """P(1|0) and P(0|1) for each atom, if they were calibrated."""
     warnings: tuple[str, ...]
     """Those of the compilation, then those of the analysis."""
-    _snapshots: Sequence[Snapshot] = field(repr=False)
-    _sizes: Variable = field(repr=False)
+    _run: Run = field(repr=False)
+    _bell: BellResults | None = field(repr=False)
+
+    def __contains__(self, path: str) -> bool:
+        return path in self.quantities or bool(self._family(path))
+
+    def __getitem__(self, path: str) -> Estimate:
+        if path not in self.quantities:
+            raise self._refusal(path)
+        return self.quantities[path]
+
+    def __getattr__(self, name: str) -> Any:
+        # Copying and unpickling ask for attributes before any are set.
+        if name.startswith("_") or name == "quantities":
+            raise AttributeError(name)
+        return self._family(name) or self[name]
+
+    def __dir__(self) -> list[str]:
+        return [*super().__dir__(), *{path.partition(".")[0] for path in self.quantities}]
 
     @cached_property
     def pauli_distribution(self) -> list[dict[str, float]]:
         """For each time the frequency of each string, with site 0 leftmost. Never mitigated."""
-        return [snapshot.frequencies() for snapshot in self._snapshots]
+        return [
+            snapshot.frequencies() for snapshot in self._strings("pauli_distribution").snapshots
+        ]
+
+    @property
+    def front(self) -> Mapping[str, geometry.Front] | None:
+        """The "left" and the "right" end of the strings; None unless the model is a chain."""
+        return self._strings("front").front
 
     def size_moment(self, order: float) -> Estimate:
         """The mean of the size to this power."""
-        sites = self._snapshots[0].sites
+        sizes, sites = self._strings("size_moment").sizes, self._run.manifest.sites
         limit = int(100 / np.log10(sites + 2))  # its variance must not overflow
         if not 0 <= order <= limit:
             raise AnalogVecError(f"the order of a moment is {order}; give one from 0 to {limit}")
         if order == 1:
-            return self.size
-        return self._with_warnings(geometry.size_moment(self._sizes, sites, order))
+            return self["size"]
+        return self._with_warnings(geometry.size_moment(sizes, sites, order))
 
     def diagonal_otoc(self, probe: str) -> Estimate:
         """tr(O(t)† P O(t) P) / tr(O(t)† O(t)) for a Pauli string P such as "X0 Z2"."""
-        return self._with_warnings(diagonal.diagonal_otoc(self._snapshots, probe))
+        snapshots = self._strings("diagonal_otoc").snapshots
+        return self._with_warnings(diagonal.diagonal_otoc(snapshots, probe))
 
     def expectation(self, function: Callable[[str], float]) -> Estimate:
         """The mean of a function over the Pauli distribution. It is given strings such as "IZX"."""
-        return self._with_warnings(diagonal.expectation(self._snapshots, function))
+        snapshots = self._strings("expectation").snapshots
+        return self._with_warnings(diagonal.expectation(snapshots, function))
+
+    def stabilizer_purity_of_order(self, order: int) -> Estimate:
+        """Σ p^order over the Pauli distribution, by the unbiased count of collisions."""
+        return stabilizer_purity(self._strings("stabilizer_purity_of_order").snapshots, order)
+
+    def stabilizer_entropy_of_order(self, order: int) -> Estimate:
+        """ln(Σ p^order) / (1 − order). NaN, with a warning, where the shots cannot resolve it."""
+        purity, snapshots = self.stabilizer_purity_of_order(order), self._strings("").snapshots
+        _warn(entropy_gaps(self._run.times, snapshots, purity, order))
+        _warn(self._too_weak(purity))
+        return renyi_entropy(purity, order)
+
+    def string_autocorrelator(self, string: str) -> Estimate:
+        """tr(P(t) P)/2^n for a Pauli string P such as "X0 Z2", from `choi`."""
+        if self._bell is None or "autocorrelator" not in self:
+            raise self._refusal("string_autocorrelator")
+        return self._with_warnings(diagonal.diagonal_otoc(self._bell.snapshots, string))
+
+    def region_purity(self, region: Iterable[int]) -> Estimate:
+        """tr(ρ_A²) of vec(O(t)) for any sites A, from `two_copy`."""
+        if "operator_purity" not in self:
+            raise self._refusal("region_purity")
+        purity = swap.purities(self._run, [swap.region_of(region, self._run.manifest.sites)])
+        _warn(swap.explain_gaps(self._run, purity))
+        return purity[:, 0]
+
+    def region_entanglement(self, region: Iterable[int]) -> Estimate:
+        """The Rényi-2 operator entanglement −ln tr(ρ_A²) of any sites A, from `two_copy`."""
+        return renyi_entropy(self.region_purity(region), 2)
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of results.json."""
-        fronts = {
-            side: {
-                "boundary": front.boundary.to_dict(),
-                "position": front.position.to_dict(),
-                "velocity": front.velocity.to_dict(),
-                "fit_times": list(front.fit_times),
-            }
-            for side, front in (self.front or {}).items()
-        }
-        return {
+        document: dict[str, Any] = {
             "format": FORMAT,
+            "protocol": self.protocol,
             "times": list(self.times),
             "shots": list(self.shots),
             "warnings": list(self.warnings),
-            "occupancy": self.occupancy.to_dict(),
-            "otoc": {letter: otoc.to_dict() for letter, otoc in self.otoc.items()},
-            "size": self.size.to_dict(),
-            "size_variance": self.size_variance.to_dict(),
-            "size_distribution": self.size_distribution.to_dict(),
-            "stabilizer_purity": self.stabilizer_purity.to_dict(),
-            "front": fronts or None,
-            "readout_errors": self.readout_errors.to_dict() if self.readout_errors else None,
-            "pauli_distribution": [table or None for table in self.pauli_distribution],
         }
+        for path, estimate in self.quantities.items():
+            # Only the first dot nests, since a label is the user's own text.
+            family, dot, label = path.partition(".")
+            table = document.setdefault(family, {})
+            (table.setdefault(label, {}) if dot else table).update(estimate.to_dict())
+        document["readout_errors"] = self.readout_errors.to_dict() if self.readout_errors else None
+        if self._bell and self.protocol != "choi":
+            fronts = (self.front or {}).items()
+            document["front"] = {side: front.to_dict() for side, front in fronts} or None
+            document["pauli_distribution"] = [table or None for table in self.pauli_distribution]
+        return document
+
+    def _family(self, name: str) -> dict[str, Estimate]:
+        paths = (path for path in self.quantities if path.startswith(f"{name}."))
+        return {path[len(name) + 1 :]: self.quantities[path] for path in paths}
+
+    def _strings(self, name: str) -> BellResults:
+        """The Bell samples of O(t), which this quantity needs."""
+        if self._bell is None or self.protocol == "choi":
+            raise self._refusal(name)
+        return self._bell
+
+    def _refusal(self, name: str) -> NotMeasuredError:
+        held = ", ".join(dict.fromkeys(path.partition(".")[0] for path in self.quantities))
+        source = next((text for starts, text in _SOURCES.items() if name.startswith(starts)), None)
+        if members := self._family(family := name.partition(".")[0]):
+            way = "choose from " + listing(f"{family}.{label}" for label in members)
+        elif source:
+            way = f"it needs {source}"
+        else:
+            way = f"they hold {held}, and [measure] in the experiment file asks for more"
+        return NotMeasuredError(f"these {self.protocol} results have no {name!r}; {way}")
+
+    def _too_weak(self, estimate: Estimate) -> list[str]:
+        weak = weak_times(self.times, estimate)
+        return [f"No mitigated value at t = {listing(weak)}: {TOO_WEAK}."] if weak else []
 
     def _with_warnings(self, estimate: Estimate) -> Estimate:
-        if estimate.raw is None and self.occupancy.raw is not None:
-            message = f"This quantity is not mitigated: it joins more than {MAX_JOINT_SITES} sites."
-            warn(message, AnalogVecWarning, stacklevel=3)
-        if weak := _weak_times(self.times, estimate):
-            message = f"No mitigated value at t = {listing(weak)}: {_TOO_WEAK}."
-            warn(message, AnalogVecWarning, stacklevel=3)
+        messages = self._too_weak(estimate)
+        if estimate.raw is None and self._bell and any(s.calibrated for s in self._bell.snapshots):
+            messages.append(
+                f"This quantity is not mitigated: it joins more than {MAX_JOINT_SITES} sites."
+            )
+        _warn(messages, stacklevel=4)
         return estimate
 
 
 def analyze_counts(manifest: Manifest, counts: Mapping[str, Counts]) -> Results:
     """Estimate everything from the counts of each sequence, which are keyed by its id."""
-    snapshots, warnings = collect(manifest, counts)
-    sizes = geometry.sizes_of(snapshots)
-    by_site, size = site_estimates(snapshots, sizes)
-    readout = snapshots[0].readout
-    fronts: dict[str, geometry.Front] | None = None
-    if _is_chain(manifest):
-        fronts = {side: geometry.front(snapshots, manifest.times, side) for side in _SIDES}
-    results = Results(
+    run, warnings = collect(manifest, counts)
+    bell = bell_results(run) if any(run.played(BellDecoding)) else None
+    findings = [(bell.quantities, bell.warnings)] if bell else []
+    findings += [product_quantities(run), swap.swap_quantities(run), parity_quantities(run)]
+    quantities: dict[str, Estimate] = {}
+    for found, reasons in findings:
+        if twice := sorted(found.keys() & quantities.keys()):
+            raise AnalogVecError(
+                f"the manifest measures {listing(twice)} in two ways; compile the experiment again"
+            )
+        quantities |= found
+        warnings += reasons
+    return Results(
+        protocol=manifest.protocol,
         times=manifest.times,
-        shots=tuple(snapshot.shots for snapshot in snapshots),
-        occupancy=by_site[..., 0],
-        otoc={letter: by_site[..., k] for k, letter in enumerate("XYZ", start=1)},
-        size=size,
-        size_variance=geometry.size_variance(sizes, manifest.sites),
-        size_distribution=geometry.size_distribution(sizes, manifest.sites),
-        stabilizer_purity=stabilizer_purity(snapshots),
-        front=fronts,
-        readout_errors=Estimate(readout.errors, readout.stderr) if readout else None,
-        warnings=(),
-        _snapshots=snapshots,
-        _sizes=sizes,
+        shots=tuple(run.shots("signal").tolist()),
+        quantities=quantities,
+        readout_errors=Estimate(run.readout.errors, run.readout.stderr) if run.readout else None,
+        warnings=(*manifest.warnings, *warnings),
+        _run=run,
+        _bell=bell,
     )
-    return replace(results, warnings=(*manifest.warnings, *warnings, *_explain_gaps(results)))
 
 
-def _is_chain(manifest: Manifest) -> bool:
-    model = manifest.experiment.get("model", {})
-    if not model.get("terms"):
-        return model.get("lattice") == "chain"
-    strings = PauliSum.parse(model["terms"], manifest.sites).terms
-    return all(string[-1][0] - string[0][0] < len(string) for string in strings if string)
-
-
-def _weak_times(times: Sequence[float], estimate: Estimate) -> list[float]:
-    """The times at which mitigation turned a value into NaN."""
-    if estimate.raw is None:
-        return []
-    lost = np.isnan(estimate.value) & ~np.isnan(estimate.raw.value)
-    return [time for time, row in zip(times, lost, strict=True) if row.any()]
-
-
-def _explain_gaps(results: Results) -> Iterator[str]:
-    """A reason for everything that is null or not mitigated."""
-    times, measured = np.array(results.times), np.array(results.shots) > 0
-    if not measured.all():
-        yield f"There are no signal shots at t = {listing(times[~measured])}: all is null there."
-    if lone := times[np.array(results.shots) == 1].tolist():
-        yield f"The stabilizer purity is null at t = {listing(lone)}: it needs two shots."
-
-    joint = "size variance and distribution, the stabilizer purity and any fronts"
-    advice = "Use the raw values, more shots or shorter times."
-    if weak := _weak_times(results.times, results.occupancy):
-        sites = np.flatnonzero(np.isnan(results.occupancy.value[measured]).any(axis=0))
-        yield (
-            f"At t = {listing(weak)} {_TOO_WEAK} on the sites {listing(sites)}, so mitigated "
-            f"values that involve them are null. {advice}"
-        )
-    if others := [
-        t for t in _weak_times(times.tolist(), results.size_distribution) if t not in weak
-    ]:
-        yield (
-            f"At t = {listing(others)} the mitigated {joint} may be null: for whole strings "
-            f"{_TOO_WEAK}. {advice}"
-        )
-    if results.occupancy.raw is not None and results.size_distribution.raw is None:
-        yield (
-            f"The {joint} are not mitigated, which would need at most {MAX_JOINT_SITES} sites. "
-            "Occupancies, OTOCs and the mean size are."
-        )
-
-    if results.front is None:
-        yield "Fronts and their velocities are null: they are defined only on an open chain."
-        return
-    front = results.front["right"]
-    unplaced = np.isnan(front.position.value) & ~np.isnan(front.boundary.value).any(axis=1)
-    if unplaced.any():
-        yield f"The fronts are null at t = {listing(times[unplaced])}: too few strings are not I."
-    if stuck := [side for side, front in results.front.items() if not front.fit_times]:
-        yield (
-            f"The velocity of the {' and '.join(stuck)} front is null: it needs two different |t| "
-            "before the front arrives at the end of the chain. Add earlier times or more sites."
-        )
+def _warn(messages: Iterable[str], stacklevel: int = 3) -> None:
+    for message in messages:
+        warn(message, AnalogVecWarning, stacklevel=stacklevel)

@@ -1,7 +1,7 @@
 """Decoded shots, and the one place where their sampling error is computed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -27,10 +27,23 @@ class Tally:
     """Batches × labels, dense or sparse. A single row means that every shot is independent."""
     totals: np.ndarray
     batch_shots: np.ndarray
+    squares: np.ndarray
+    """Like `totals`, with the share of each shot squared."""
 
     @property
     def shots(self) -> float:
         return float(self.batch_shots.sum())
+
+
+@dataclass(frozen=True, eq=False)
+class Shares:
+    """How much of each row counts as post-selected, once misread ancillas are allowed for."""
+
+    values: np.ndarray
+    rates: np.ndarray
+    """The ancillas' error rates, as indices into the flattened `Readout.errors`."""
+    log_slopes: np.ndarray
+    """d ln(share) / d rate, as ancillas × bit read × rate."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,16 +53,21 @@ class Sample:
     letters: np.ndarray
     """Indices into "IXYZ", sites × rows."""
     weights: np.ndarray
+    """The shots of each row, times its share if there are any."""
     batch: np.ndarray
     """The batch of each row."""
     batch_shots: np.ndarray
     decoding: BellDecoding
+    ancillas: np.ndarray
+    """Their bits, ancillas × rows."""
+    shares: Shares | None = None
 
     @classmethod
     def decode(cls, counts: Counts, decoding: BellDecoding) -> "Sample":
         parts = independent_parts(counts)
         rows = [len(part.weights) for part in parts]
         letters = np.empty((len(decoding.pairs), sum(rows)), dtype=np.uint8)
+        ancillas = list(decoding.ancillas)
         done = 0
         for part in parts:
             for start in range(0, len(part.bits), _CHUNK_ROWS):
@@ -62,7 +80,27 @@ class Sample:
             np.repeat(np.arange(len(parts)), rows),
             np.array([part.shots for part in parts], dtype=float),
             decoding,
+            np.concatenate([part.bits[:, ancillas] for part in parts]).T,
         )
+
+    def post_selected(self) -> "Sample":
+        """The rows in which every ancilla reads 0."""
+        if not len(self.ancillas):
+            return self
+        kept = ~self.ancillas.any(axis=0)
+        return replace(
+            self,
+            letters=self.letters[:, kept],
+            weights=self.weights[kept],
+            batch=self.batch[kept],
+            batch_shots=np.bincount(self.batch, self.weights * kept),
+            ancillas=self.ancillas[:, kept],
+        )
+
+    def shared(self, shares: Shares) -> "Sample":
+        weights = self.weights * shares.values
+        batch_shots = np.bincount(self.batch, weights)
+        return replace(self, weights=weights, batch_shots=batch_shots, shares=shares)
 
     @property
     def shots(self) -> float:
@@ -71,15 +109,24 @@ class Sample:
     def tally(self, labels: np.ndarray, kinds: int) -> Tally:
         """Count the rows by their labels, which are below `kinds`."""
         batches = len(self.batch_shots)
+        counts: Any
         if batches == 1:
-            totals = np.bincount(labels, self.weights, kinds)
-            return Tally(totals[None], totals, self.batch_shots)
-        if batches * kinds <= _DENSE_CELLS:
+            counts = np.bincount(labels, self.weights, kinds)[None]
+        elif batches * kinds <= _DENSE_CELLS:
             cells = np.bincount(self.batch * kinds + labels, self.weights, batches * kinds)
             counts = cells.reshape(batches, kinds)
         else:
             counts = sparse.csr_array((self.weights, (self.batch, labels)), shape=(batches, kinds))
-        return Tally(counts, counts.sum(axis=0), self.batch_shots)
+        totals = squares = counts.sum(axis=0)
+        if self.shares:
+            squares = np.bincount(labels, self.weights * self.shares.values, kinds)
+        return Tally(counts, totals, self.batch_shots, squares)
+
+    def share_slopes(self, shares: Shares, worth: np.ndarray) -> np.ndarray:
+        """How the weighted sum of `worth` (rows × quantities) changes with each of its rates."""
+        ones = (self.ancillas * self.weights) @ worth
+        by_bit = np.stack([self.weights @ worth - ones, ones], axis=1)
+        return np.einsum("abr,abq->arq", shares.log_slopes, by_bit).reshape(-1, worth.shape[1])
 
     def tally_rows(self) -> Tally:
         """A tally in which each row is its own label."""
@@ -103,11 +150,11 @@ def mean_of(tallies: Sequence[Tally], tables: Sequence[np.ndarray], step: Any = 
     spread, if_independent = np.zeros_like(mean), np.zeros_like(mean)
     for tally, table in pairs:
         centred = table - mean
-        between_shots = tally.totals @ centred**2
+        between_shots = tally.squares @ centred**2
         if_independent += between_shots
         if len(tally.batch_shots) > 1:
             # A few batches can agree by luck, but never truly beat independent shots.
-            between_batches = _batch_spread(tally.counts @ centred, tally.batch_shots)
+            between_batches = batch_spread(tally.counts @ centred, tally.batch_shots)
             spread += np.maximum(between_shots, between_batches)
         else:
             spread += between_shots
@@ -116,7 +163,7 @@ def mean_of(tallies: Sequence[Tally], tables: Sequence[np.ndarray], step: Any = 
     return mean, (spread + UNSEEN_SHOTS * (step * clump) ** 2) / (shots * max(shots - 1, 1))
 
 
-def _batch_spread(sums: np.ndarray, batch_shots: np.ndarray) -> np.ndarray:
+def batch_spread(sums: np.ndarray, batch_shots: np.ndarray) -> np.ndarray:
     """The variance of a total, from its parts in each batch (batches × quantities)."""
     residuals = sums - np.outer(batch_shots / batch_shots.sum(), sums.sum(axis=0))
     return (residuals**2).sum(axis=0) * len(sums) / (len(sums) - 1)

@@ -25,6 +25,9 @@ class Snapshot:
 
     sites: int
     signal: tuple[Sample, ...]
+    """The post-selected shots."""
+    corrected: tuple[Sample, ...]
+    """The same, but allowing for misread ancillas where there is a calibration."""
     reference: tuple[Sample, ...]
     readout: Readout | None
 
@@ -34,13 +37,13 @@ class Snapshot:
 
     @property
     def calibrated(self) -> bool:
-        return bool(self.signal and (self.reference or self.readout))
+        return bool(self.signal and self.corrected and (self.reference or self.readout))
 
     def correction(self, sites: Sequence[int]) -> Correction | None:
         """The mitigated OTOCs on these sites, if there are calibration data and they are few."""
         if not self.calibrated or len(sites) > MAX_JOINT_SITES:
             return None
-        return Correction.of(self.signal, self.reference, self.readout, sites)
+        return Correction.of(self.corrected, self.reference, self.readout, sites)
 
     @cached_property
     def whole(self) -> Correction | None:

@@ -1,0 +1,121 @@
+"""OTOCs from `echo` and correlators from `quench`: means over known product states."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from analog_vec.analysis.collect import Findings, Played, Run, listing, weak_times
+from analog_vec.analysis.estimate import over_times
+from analog_vec.analysis.factors import SIGN, Products
+from analog_vec.analysis.measured import Measured, missing, mitigated, weighted_sum
+from analog_vec.analysis.mitigation import TOO_WEAK
+from analog_vec.analysis.readout import Readout
+from analog_vec.protocols.decoding import ProductDecoding
+
+States = Sequence[Played[ProductDecoding]]
+
+_DROPPED = (
+    "some product states have no shots. The arrays that hold them are left out, since part of an "
+    "array is biased."
+)
+_WIDENED = (
+    "some product states have no shots, which can bias the mean. Two standard errors are widened "
+    "to hold the most that those states could change it."
+)
+_LONE = (
+    "all product states are from one array, so their own spread stands in for that between "
+    "arrays, and standard errors may be too small. Use more states."
+)
+
+
+def product_quantities(run: Run) -> Findings:
+    signals, references = (run.played(ProductDecoding, role) for role in ("signal", "reference"))
+    if not any(signals):
+        return {}, []
+    echo, readout = run.manifest.protocol != "quench", run.readout
+    name = "otoc" if echo else "correlator"
+    quantities, absent = {}, []
+    notes: dict[str, dict[float, None]] = {}
+    for basis in "XYZ":
+        raw, best, unplanned = [], [], []
+        for time, *roles in zip(run.times, signals, references, strict=True):
+            signal, reference = ([p for p in role if p.decoding.basis == basis] for role in roles)
+            arrays = list(dict.fromkeys(p.decoding.array for p in signal + reference))
+            for note in _usable(signal)[1] + _usable(reference)[1]:
+                notes.setdefault(note, {})[time] = None
+            plain = _mean(signal, arrays, echo, None)
+            corrected = _mean(signal, arrays, echo, readout) if readout else plain
+            raw.append(plain.moments(None) if plain else missing(run.manifest.sites))
+            best.append(mitigated(corrected, _mean(reference, arrays, True, readout), readout))
+            unplanned += [] if plain else [time]
+        quantities[f"{name}.{basis}"] = over_times(raw, best)
+        if not any(p.decoding.basis == basis for row in signals for p in row):
+            absent.append(f"{name}.{basis}")
+        elif lost := sorted(set(unplanned) - set(run.times[run.shots("signal") == 0])):
+            notes[f"{name}.{basis} is null: its basis has no shots."] = dict.fromkeys(lost)
+
+    if weak := weak_times(run.times, *quantities.values()):
+        advice = "Use the raw values, more shots or shorter times."
+        notes[f"some mitigated values are null: {TOO_WEAK}. {advice}"] = dict.fromkeys(weak)
+    warnings = [f"At t = {listing(times)} {note}" for note, times in notes.items()]
+    if absent:
+        warnings.append(
+            f"{' and '.join(absent)} {'is' if len(absent) == 1 else 'are'} null: no sequence "
+            "probes that basis. `bases` in [experiment] chooses them, where the device allows."
+        )
+    return quantities, warnings
+
+
+def _usable(states: States) -> tuple[States, list[str]]:
+    """The states to average over, some perhaps without shots, and what the user must be told."""
+    found = {p.decoding.array for p in states if p.counts.shots}
+    whole = found - {p.decoding.array for p in states if not p.counts.shots}
+    arrays = whole if len(whole) >= 2 else found
+    used = [p for p in states if p.decoding.array in arrays]
+    notes = {
+        _DROPPED: bool(used) and len(used) < len(states),
+        _WIDENED: arrays != whole,
+        _LONE: len(arrays) == 1 and None not in arrays,
+    }
+    return used, [note for note, applies in notes.items() if applies]
+
+
+def _mean(
+    states: States, arrays: list[int | None], echo: bool, readout: Readout | None
+) -> Measured | None:
+    """Each state counts alike, whatever its shots."""
+    planned = _usable(states)[0]
+    if not (found := [p for p in planned if p.counts.shots]):
+        return None
+    values = np.empty((len(found), len(found[0].decoding.prepared)))
+
+    def one(row: int) -> tuple[float, Measured]:
+        state = _products(found[row].decoding, echo).mean(found[row].counts, readout)
+        values[row] = state.value
+        return 1 / len(found), state
+
+    total = weighted_sum(map(one, range(len(found))))
+    largest_shift = (1 - len(found) / len(planned)) * (1 + np.abs(total.value))
+    total = replace(total, unseen=total.unseen + (largest_shift / 2) ** 2)
+    sizes = Counter(p.decoding.array for p in found)
+    if None in sizes:
+        return total
+    if len(sizes) == 1:
+        spread = values.var(axis=0, ddof=1) / len(found) if len(found) > 1 else 1.0
+        return replace(total, shot_variance=np.maximum(total.shot_variance, spread))
+    deviations = np.zeros((len(arrays), values.shape[1]))
+    np.add.at(deviations, [arrays.index(p.decoding.array) for p in found], values - total.value)
+    scale = np.sqrt(len(sizes) / (len(sizes) - 1)) / len(found)
+    return replace(total, deviations=scale * deviations)
+
+
+def _products(how: ProductDecoding, echo: bool) -> Products:
+    prepared, flips = (
+        np.array([1 - 2.0 * int(b) for b in bits]) for bits in (how.prepared, how.flips)
+    )
+    if echo:
+        return Products.of_atoms(SIGN, [[k] for k in range(len(flips))], np.diag(prepared * flips))
+    weights = how.sign * flips[list(how.support)].prod() * prepared
+    return Products.of_atoms(SIGN, [how.support], weights[None])
