@@ -4,6 +4,7 @@ import base64
 import heapq
 import io
 from collections.abc import Mapping
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from analog_vec.analysis.results import Results
 from analog_vec.formats.manifest import Manifest
 from analog_vec.report import figures, sequence_figures
 from analog_vec.report.context import ReportContext
-from analog_vec.report.table import velocity_line, with_error
+from analog_vec.report.table import results_table, velocity_line, with_error
 
 _DPI = 130
 _TOP_STRINGS = 4
@@ -23,6 +24,8 @@ _MAX_ITEMS = 12
 
 def render_report(manifest: Manifest, results: Results, context: ReportContext) -> str:
     """The text of report.html."""
+    if "occupancy" not in results:
+        return f"<!DOCTYPE html><meta charset=utf-8><pre>{escape(results_table(results))}</pre>"
     drawn = {
         "light_cone": figures.light_cone_figure(results, context.exact),
         "size": figures.size_figure(results, context.exact, context.noise_free),

@@ -6,8 +6,10 @@ import numpy as np
 
 from analog_vec.analysis.estimate import Estimate
 from analog_vec.analysis.results import Results
+from analog_vec.report.contents import headline_numbers, headline_rows, lowest
 
 MAX_ROWS = 20
+MAX_WIDTH = 100
 MAX_NUMBERED_SITES = 9
 MAX_SHADES = 45
 
@@ -15,35 +17,62 @@ _SHADES = " .:-=+*#%@"
 
 
 def results_table(results: Results) -> str:
-    """The size and the occupancy at each time, and the front velocities. Warnings are left out."""
+    """The main quantities at each time, and the front velocities. Warnings are left out."""
     order = np.argsort(results.times, kind="stable")
     shown = order[np.linspace(0, len(order) - 1, min(len(order), MAX_ROWS)).round().astype(int)]
-    columns = {
-        "t": [f"{results.times[k]:g}" for k in shown],
-        "shots": [str(results.shots[k]) for k in shown],
-        "size": [with_error(results.size[k]) for k in shown],
-    }
-    if results.size.raw is not None:
-        columns["raw size"] = [with_error(results.size.raw[k]) for k in shown]
-    sites = results.occupancy.value.shape[1]
-    heading = f"occupancy, sites 0 to {sites - 1}" if sites > 1 else "occupancy"
-    cone = [heading, *(_occupancy_row(results.occupancy.value[k]) for k in shown)]
+    numbers = {path: results[path] for path in headline_numbers(results)}
+    if "size" in numbers and (raw := numbers["size"].raw) is not None:
+        numbers = {"size": numbers["size"], "raw size": raw} | numbers
+    rows = headline_rows(results)
 
-    cells = [[name, *column] for name, column in columns.items()]
-    aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in cells]
-    lines = ["  ".join(row) for row in zip(*aligned, cone, strict=True)]
+    columns = [[path, *(with_error(one[k]) for k in shown)] for path, one in numbers.items()]
+    for path in rows:
+        width = results[path].value.shape[1]
+        axis = "cuts after sites" if path.startswith("cut_") else "sites"
+        heading = f"{path}, {axis} 0 to {width - 1}" if width > 1 else path
+        cells = [heading, *(_row(results[path].value[k], lowest(path)) for k in shown)]
+        columns.append([cell.ljust(max(map(len, cells))) for cell in cells])
+    keys = [["t", *(f"{results.times[k]:g}" for k in shown)]]
+    keys.append(["shots", *(str(results.shots[k]) for k in shown)])
+    lines = _blocks(keys, columns)
+
     if len(shown) < len(order):
         lines.append(f"{len(shown)} of {len(order)} times are shown.")
-    if sites > MAX_NUMBERED_SITES:
-        grouping = f", {-(-sites // MAX_SHADES)} sites to a character" if sites > MAX_SHADES else ""
-        lines.append(f"Occupancy runs from 0 to 1 as '{_SHADES}'{grouping}.")
-    errors = results.occupancy.stderr[np.isfinite(results.occupancy.stderr)]
-    if errors.size:
-        kind = "Mitigated occupancies" if results.occupancy.raw is not None else "Occupancies"
-        lines.append(f"{kind} have standard errors of up to {errors.max():.2g}.")
+    if rows:
+        lines += _legend(results, rows)
     if velocities := velocity_line(results):
         lines.append(velocities)
     return "\n".join(lines)
+
+
+def _blocks(keys: list[list[str]], columns: list[list[str]]) -> list[str]:
+    """The columns side by side, starting again below where a line would grow too long."""
+
+    def width(block: list[list[str]]) -> int:
+        return sum(max(map(len, column)) + 2 for column in block) - 2
+
+    blocks = [keys + columns[:1]]
+    for column in columns[1:]:
+        if width([*blocks[-1], column]) > MAX_WIDTH:
+            blocks.append(keys[:1])
+        blocks[-1].append(column)
+    lines = []
+    for block in blocks:
+        aligned = [[cell.rjust(max(map(len, column))) for cell in column] for column in block]
+        lines += ["", *("  ".join(row).rstrip() for row in zip(*aligned, strict=True))]
+    return lines[1:]
+
+
+def _legend(results: Results, rows: list[str]) -> list[str]:
+    lines, sites = [], results[rows[0]].value.shape[1]
+    if sites > MAX_NUMBERED_SITES:
+        grouping = f", {-(-sites // MAX_SHADES)} sites to a character" if sites > MAX_SHADES else ""
+        lines.append(f"Values run from {lowest(rows[0]):g} to 1 as '{_SHADES}'{grouping}.")
+    errors = np.concatenate([results[path].stderr.ravel() for path in rows])
+    if np.isfinite(errors).any():
+        kind = "Values" if results[rows[0]].raw is None else "Mitigated values"
+        lines.append(f"{kind} by site have standard errors of up to {np.nanmax(errors):.2g}.")
+    return lines
 
 
 def with_error(estimate: Estimate) -> str:
@@ -57,15 +86,15 @@ def with_error(estimate: Estimate) -> str:
 
 def velocity_line(results: Results) -> str:
     """A sentence on the fronts that have a velocity; empty if there are none."""
-    fronts = (results.front or {}).items()
+    fronts = (getattr(results, "front", None) or {}).items()
     parts = [f"{side} {with_error(front.velocity)}" for side, front in fronts if front.fit_times]
     return f"Front velocity in sites per unit time: {', '.join(parts)}." if parts else ""
 
 
-def _occupancy_row(values: np.ndarray) -> str:
+def _row(values: np.ndarray, low: float) -> str:
     if len(values) <= MAX_NUMBERED_SITES:
         return " ".join(" null" if np.isnan(value) else f"{value:z5.2f}" for value in values)
     group = -(-len(values) // MAX_SHADES)
     means = [values[start : start + group].mean() for start in range(0, len(values), group)]
-    levels = np.rint(np.clip(means, 0, 1) * (len(_SHADES) - 1))
+    levels = np.rint((np.clip(means, low, 1) - low) / (1 - low) * (len(_SHADES) - 1))
     return "|" + "".join("?" if np.isnan(level) else _SHADES[int(level)] for level in levels) + "|"
