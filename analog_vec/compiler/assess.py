@@ -7,8 +7,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from analog_vec.compiler.budget import BlockError, ErrorBudget, LeftoverCoupling, SequenceError
-from analog_vec.compiler.objective import Objective, probe
+from analog_vec.compiler.objective import probe
 from analog_vec.compiler.patches import distinct_patches
+from analog_vec.compiler.postselection import objective_for
 from analog_vec.compiler.schedule import CompiledProgram
 from analog_vec.compiler.windows import waveform_labels, window_error
 from analog_vec.emulation.controls import NANOSECOND, Controls
@@ -37,7 +38,7 @@ class Assessor:
                 )
                 self._blocks[block] = _block_error(block, part)
                 self._leftovers += _leftover_couplings(block, part)
-        error = window_error(compiled.program, played)
+        error = window_error(compiled.program, played, edges)
         self._sequences.append(SequenceError(compiled.program.id, played.duration, error))
 
     def budget(self) -> ErrorBudget:
@@ -77,7 +78,8 @@ def _block_error(block: Block, played: Controls) -> BlockError:
     # 64 columns are all those of three rungs, and not the ones that the fit has seen.
     probes = [probe(p, [kinds[a] for a in p.atoms], free, most_columns=64) for p in patches]
     cuts = np.array([0, *range(2, played.duration - 1, 4), played.duration])
-    distance = Objective(probes, cuts, 4 * NANOSECOND).distances(turns).max()
+    objective = objective_for(probes, [p.failures for p in patches], cuts, 4 * NANOSECOND)
+    distance = objective.distances(turns).max()
     infidelity = 1 - (1 - min(distance, 2) / 2) ** 2
     return BlockError(block.name, played.duration, max(len(p.atoms) for p in patches), infidelity)
 

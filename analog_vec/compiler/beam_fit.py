@@ -6,15 +6,16 @@ one class share a fit.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.optimize import Bounds
 
 from analog_vec.compiler.cache import Arrays, cached
-from analog_vec.compiler.objective import Objective, Probe, gauss_grid, probe
+from analog_vec.compiler.objective import Probe, gauss_grid, probe
 from analog_vec.compiler.patches import Patch
+from analog_vec.compiler.postselection import objective_for
 from analog_vec.compiler.search import Cost, Point, best, descend, in_parallel
 
 COHERENT_WEIGHT = 4.0
@@ -24,6 +25,8 @@ POWER_PENALTY = 5e-6
 GOOD_ENOUGH = 0.01
 """Below this cost for each class the block works, and only its duration is left to tune."""
 MOST_DURATIONS = 12
+GOOD_GATE = 5e-4
+"""Below this cost a post-selected gate works on its own."""
 
 
 @dataclass(frozen=True)
@@ -75,7 +78,8 @@ class BeamFit:
 
 def fit_beams(problem: BeamProblem) -> BeamFit:
     """The best pulses found, over durations and seeded starts."""
-    solution = cached(problem, lambda: _Search(problem).solve())
+    search = _KeptSearch if any(len(patch.failures) for patch in problem.patches) else _Search
+    solution = cached(problem, lambda: search(problem).solve())
     return BeamFit(solution["controls"], float(solution["error"]))
 
 
@@ -94,12 +98,19 @@ class _Search:
         self.factors = np.array([(factor, 1) for factor, _ in variants])[:, None, None]
         self.shifts = np.array([(0, shift * self.dt) for _, shift in variants])[:, None, None]
         pairs = list(zip(problem.patches, problem.classes, strict=True))
+        self.failures: dict[Probe, np.ndarray] = {}
         disturbed = list(self._disturbed(pairs[: problem.lone_gates], len(variants)))
-        exact = [probe(patch, classes, problem.free_phases) for patch, classes in pairs]
+        exact = [self._probe(patch, classes) for patch, classes in pairs]
+        self.lone_probes = exact[: problem.lone_gates]
         self.all_probes = exact + disturbed
         self.small_probes = [
             p for p, patch in zip(exact, problem.patches, strict=True) if patch.gates <= 2
         ] + disturbed
+
+    def _probe(self, patch: Patch, kinds: Sequence[int], weight: float = 1.0) -> Probe:
+        made = probe(patch, kinds, self.problem.free_phases, weight)
+        self.failures[made] = patch.failures
+        return made
 
     def _disturbed(self, pairs: list[tuple[Patch, tuple[int, ...]]], count: int) -> Iterator[Probe]:
         for patch, classes in pairs:
@@ -107,7 +118,7 @@ class _Search:
                 for variant in range(1, count):
                     kinds = list(classes)
                     kinds[atom] += variant * self.problem.beams
-                    yield probe(patch, kinds, self.problem.free_phases, COHERENT_WEIGHT / 2)
+                    yield self._probe(patch, kinds, COHERENT_WEIGHT / 2)
 
     def solve(self) -> Arrays:
         segments, misses = math.ceil(self.problem.shortest_us / self.dt), 0
@@ -121,10 +132,12 @@ class _Search:
         chosen = min(tried, key=self._error)
         rivals = self._explore(self._segments(chosen.x), range(4, 20), keep=4)
         # The last digits matter most in steps, whose errors add up in amplitude as they repeat.
-        iterations = 400 if self.problem.free_phases else 2000
+        return self._polish(best([chosen, *rivals], 2), 400 if self.problem.free_phases else 2000)
+
+    def _polish(self, points: list[Point], iterations: int) -> Arrays:
         finalists = in_parallel(
             lambda point: self._descend(point.x, self.all_probes, parts=2, iterations=iterations),
-            best([chosen, *rivals], 2),
+            points,
         )
         winner = best(finalists, 1)[0]
         controls = winner.x.reshape(self.problem.beams, -1, 2) / self.dt
@@ -134,14 +147,17 @@ class _Search:
         """Pairs of gates are cheap and fix the first order; only their best go on to triples."""
 
         def from_seed(seed: int) -> Point:
-            spread = self.largest[0] * (0.15, 0.4)[seed % 2]
-            start = np.random.default_rng(seed).normal(size=self.problem.beams * segments * 2)
-            return self._descend(spread * start, self.small_probes, parts=1, iterations=200)
+            start = self._start(segments, seed)
+            return self._descend(start, self.small_probes, parts=1, iterations=200)
 
         return in_parallel(
             lambda point: self._descend(point.x, self.all_probes, parts=1, iterations=200),
             best(in_parallel(from_seed, seeds), keep),
         )
+
+    def _start(self, segments: int, seed: int) -> np.ndarray:
+        spread = self.largest[0] * (0.15, 0.4)[seed % 2]
+        return spread * np.random.default_rng(seed).normal(size=self.problem.beams * segments * 2)
 
     def _segments(self, x: np.ndarray) -> int:
         return len(x) // (2 * self.problem.beams)
@@ -157,7 +173,8 @@ class _Search:
 
     def _cost(self, probes: list[Probe], segments: int, parts: int) -> Cost:
         fractions, cuts = gauss_grid(segments, parts)
-        objective = Objective(probes, cuts, self.dt / (2 * parts))
+        failures = [self.failures[p] for p in probes]
+        objective = objective_for(probes, failures, cuts, self.dt / (2 * parts))
         shape = (len(self.factors), self.problem.beams, segments, len(fractions), 3)
         turns, penalty = np.zeros(shape), POWER_PENALTY / segments
 
@@ -169,3 +186,41 @@ class _Search:
             return value + penalty * (x @ x), slope.ravel() + 2 * penalty * x
 
         return cost
+
+
+class _KeptSearch(_Search):
+    """No formula gives the duration of a post-selected gate, and many starts end in traps.
+
+    So each gate is first fitted alone, which is cheap, and only then kept from its neighbours.
+    """
+
+    def solve(self) -> Arrays:
+        segments = math.ceil(self.problem.shortest_us / self.dt)
+        tried: list[list[Point]] = []
+        for left in reversed(range(MOST_DURATIONS)):
+            starts, worst = self._gates_alone(segments)
+            if worst < GOOD_GATE or tried or not left:
+                joined = in_parallel(lambda x: self._descend(x, self.small_probes, 1, 1000), starts)
+                tried.append(best(joined, 2))
+                if len(tried) > 1 and self._error(tried[-1][0]) > self._error(tried[-2][0]):
+                    break
+            segments = round(segments * (1.25 if worst < 20 * GOOD_GATE else 1.5))
+        return self._polish(min(tried, key=lambda points: self._error(points[0])), 2000)
+
+    def _gates_alone(self, segments: int) -> tuple[np.ndarray, float]:
+        """Two starts, from the best and second best fit of each gate, and the worst gate's cost."""
+        starts, worst = np.zeros((2, self.problem.beams, 2 * segments)), 0.0
+        for lone in self.lone_probes:
+            fits = self._gate_alone(lone, segments)
+            for start, fit in zip(starts, fits, strict=True):
+                start[lone.kinds] = fit.x.reshape(start.shape)[lone.kinds]
+            worst = max(worst, fits[0].cost)
+        return starts.reshape(2, -1), worst
+
+    def _gate_alone(self, lone: Probe, segments: int) -> list[Point]:
+        own = np.isin(np.arange(self.problem.beams), lone.kinds).repeat(2 * segments)
+        starts = [own * self._start(segments, seed) for seed in range(6)]
+        fits = best(in_parallel(lambda x: self._descend(x, [lone], 1, 100), starts), 2)
+        if fits[0].cost < GOOD_GATE:
+            return fits
+        return best(in_parallel(lambda fit: self._descend(fit.x, [lone], 1, 900), fits), 2)

@@ -63,7 +63,7 @@ def compile_beams(experiment: Experiment, plan: Plan, progress: Progress) -> Com
     for compiled in programs:
         if (index := compiled.program.time_index) is not None:
             check_duration(device, compiled.edges_ns[-1], experiment.times[index])
-    return Compilation(register, programs)
+    return Compilation(register, programs, plan.notes)
 
 
 def _limits(device: Device) -> BeamLimits:
@@ -135,7 +135,7 @@ def _fit(
         mirror = _fit(transposed(block, block.name), register, couplings, limits, experiment)
         return replace(mirror, controls=mirror.controls[:, ::-1])
     active = list(block.atoms)
-    classes = _classes(block, register)
+    classes = _classes(block, register, couplings)
     lone = distinct_patches(block, classes, couplings, (1,))
     patches = (*lone, *distinct_patches(block, classes, couplings, (2, 3)))
     problem = BeamProblem(
@@ -145,7 +145,7 @@ def _fit(
         free_phases=block.free_phases == "inputs",
         shortest_us=_shortest_us(block, couplings, limits),
         limits=limits,
-        disturbance=_disturbance(experiment, couplings),
+        disturbance=_disturbance(experiment, couplings[np.ix_(active, active)]),
     )
     fit = fit_beams(problem)
     grid = FIELD_GRID * limits.amplitude
@@ -156,14 +156,23 @@ def _fit(
     return _FittedBlock(controls, fit.error)
 
 
-def _classes(block: Block, register: Register) -> list[int]:
+def _classes(block: Block, register: Register, couplings: np.ndarray) -> list[int]:
     """Number the register's classes, split wherever the block asks different things of one."""
     index = BlockIndex(block)
-    roles: dict[int, Hashable] = {
-        atom: (register.classes[atom], key, place, atom in block.fresh, index.terms([atom]))
-        for gate, key in zip(block.gates, index.gate_keys, strict=True)
-        for place, atom in enumerate(gate.atoms)
-    }
+    roles: dict[int, Hashable] = {}
+    for gate, key in zip(block.gates, index.gate_keys, strict=True):
+        # Ancillas sit wherever there is room, so equal gates may have unequal couplings.
+        shape = couplings[np.ix_(gate.atoms, gate.atoms)].round(1).tobytes()
+        company = tuple(register.classes[atom] for atom in gate.atoms)
+        task = (key, shape, company) if block.postselected else key
+        for place, atom in enumerate(gate.atoms):
+            roles[atom] = (
+                register.classes[atom],
+                task,
+                place,
+                atom in block.fresh,
+                index.terms([atom]),
+            )
     numbers = {role: k for k, role in enumerate(dict.fromkeys(roles.values()))}
     return [numbers[roles[atom]] if atom in roles else -1 for atom in range(len(register.names))]
 

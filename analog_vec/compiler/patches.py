@@ -19,6 +19,8 @@ STRONG = 0.25
 """Gates are neighbours if they are coupled by this fraction of the strongest such coupling."""
 WEAKEST = 0.005
 """Pairs of gates are patches down to this fraction: second neighbours are, third are not."""
+MOST_ATOMS = 8
+"""Larger patches are left out, unless they hold no more than two gates."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +35,8 @@ class Patch:
     unitary: np.ndarray
     inputs: np.ndarray
     """The basis states on which the unitary matters."""
+    failures: np.ndarray = field(default_factory=lambda: np.zeros(0, dtype=int))
+    """The basis states that post-selection discards. Their rows of `unitary` are set to zero."""
 
 
 class BlockIndex:
@@ -120,6 +124,8 @@ def distinct_patches(
     seen: set[tuple] = set()
     strength = unit_couplings([gate.atoms for gate in block.gates], couplings)
     for cluster in (cluster for size in sizes for cluster in clusters(strength, size)):
+        if len(cluster) > 2 and len(index.atoms(cluster)) > MOST_ATOMS:
+            continue
         if index.signature(cluster, labels, couplings) in seen:
             continue
         orders = {index.signature(o, labels, couplings): o for o in permutations(cluster)}
@@ -130,9 +136,15 @@ def distinct_patches(
 
 def _patch(index: BlockIndex, gates: Sequence[int], couplings: np.ndarray) -> Patch:
     atoms = index.atoms(gates)
-    fresh = sum(1 << bit for bit, atom in enumerate(atoms[::-1]) if atom in index.block.fresh)
-    inputs = np.flatnonzero(np.arange(2 ** len(atoms)) & fresh == 0)
-    return Patch(atoms, len(gates), couplings[np.ix_(atoms, atoms)], index.unitary(gates), inputs)
+
+    def excited(among: frozenset[int]) -> np.ndarray:
+        mask = sum(1 << bit for bit, atom in enumerate(atoms[::-1]) if atom in among)
+        return np.arange(2 ** len(atoms)) & mask != 0
+
+    inputs = np.flatnonzero(~excited(index.block.fresh))
+    failures, unitary = np.flatnonzero(excited(index.block.postselected)), index.unitary(gates)
+    unitary[failures] = 0
+    return Patch(atoms, len(gates), couplings[np.ix_(atoms, atoms)], unitary, inputs, failures)
 
 
 def zz_energies(couplings: np.ndarray) -> np.ndarray:

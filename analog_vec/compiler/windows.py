@@ -4,7 +4,8 @@ A window holds a few neighbouring sites. Atoms outside it act only through their
 its ideal outcomes are those of the blocks cut down to it.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from itertools import groupby
 
 import networkx as nx
 import numpy as np
@@ -14,8 +15,12 @@ from scipy.sparse.linalg import expm_multiply
 from analog_vec.compiler.patches import BlockIndex, unit_couplings
 from analog_vec.emulation.controls import Controls
 from analog_vec.emulation.emulate import final_probabilities
+from analog_vec.emulation.states import amplitudes_of, new_state
+from analog_vec.emulation.statevector import make_plan
+from analog_vec.emulation.sweep import advance
+from analog_vec.emulation.timeline import timeline_of
 from analog_vec.operators.pauli import PauliSum
-from analog_vec.protocols.blocks import Program
+from analog_vec.protocols.blocks import Block, Program
 
 WINDOW_ATOMS = 10
 FIELD_RESOLUTION = 0.02
@@ -35,36 +40,108 @@ def waveform_labels(played: Controls, mean_field: np.ndarray) -> list[int]:
     return labels
 
 
-def window_error(program: Program, played: Controls) -> float:
-    """The largest total variation distance between played and ideal outcomes of a window."""
+def window_error(program: Program, played: Controls, edges_ns: Sequence[int] = ()) -> float:
+    """The largest total variation distance between played and ideal outcomes of a window.
+
+    With post-selection, which needs the edges of the blocks, that is the distance among the kept
+    shots or, if larger, half the relative error of their number.
+    """
     couplings = played.couplings
-    active = sorted({atom for block in program.blocks for atom in block.atoms})
-    mean_field = couplings[:, active].sum(1) / 2
+    plain = [block for block in program.blocks if not block.postselected]
+    mean_field = couplings[:, sorted({atom for block in plain for atom in block.atoms})].sum(1) / 2
     labels = waveform_labels(played, mean_field)
     indices = {block: BlockIndex(block) for block in program.blocks}
     worst, seen = 0.0, set()
-    for atoms in _windows(program, couplings):
-        inner = couplings[np.ix_(atoms, atoms)]
-        key = (*(labels[atom] for atom in atoms), inner.round(2).tobytes())
+    for atoms in _windows(plain, couplings):
+        key = (
+            *(labels[atom] for atom in atoms),
+            couplings[np.ix_(atoms, atoms)].round(2).tobytes(),
+        )
         if key in seen:
             continue
         seen.add(key)
-        window = Controls(
-            tuple(played.names[atom] for atom in atoms),
-            played.positions[atoms],
-            played.c6,
-            played.drive[:, atoms],
-            played.detuning[:, atoms] - (mean_field[atoms] - inner.sum(1) / 2),
-        )
-        ideal = np.abs(ideal_state([indices[block] for block in program.blocks], atoms)) ** 2
-        worst = max(worst, np.abs(final_probabilities(window) - ideal).sum() / 2)
+        blocks = [indices[block] for block in program.blocks]
+        if len(plain) == len(blocks):
+            found = final_probabilities(_cut(played, atoms, mean_field))
+            error = np.abs(found - np.abs(ideal_state(blocks, atoms)) ** 2).sum() / 2
+        else:
+            error = _kept_error(blocks, edges_ns, played, atoms, mean_field)
+        worst = max(worst, error)
     return float(worst)
 
 
-def _windows(program: Program, couplings: np.ndarray) -> Iterator[list[int]]:
+def _cut(
+    played: Controls, atoms: list[int], mean_field: np.ndarray, span: slice = slice(None)
+) -> Controls:
+    outer = mean_field[atoms] - played.couplings[np.ix_(atoms, atoms)].sum(1) / 2
+    return Controls(
+        tuple(played.names[atom] for atom in atoms),
+        played.positions[atoms],
+        played.c6,
+        played.drive[span, atoms],
+        played.detuning[span, atoms] - outer,
+    )
+
+
+def _kept_error(
+    blocks: list[BlockIndex],
+    edges_ns: Sequence[int],
+    played: Controls,
+    atoms: list[int],
+    mean_field: np.ndarray,
+) -> float:
+    """Ancillas join the window for their own block alone, so that any number of them fits."""
+    found = ideal = ideal_state([], atoms)
+    done = 0
+    for _, same in groupby(blocks, lambda index: index.block.postselected):
+        run = list(same)
+        block, span = run[0].block, slice(edges_ns[done], edges_ns[done + len(run)])
+        done += len(run)
+        ancillas, torn, field = [], set(), mean_field
+        for gate in block.gates:
+            if own := block.postselected.intersection(gate.atoms):
+                if set(gate.atoms) - own <= set(atoms):
+                    ancillas += sorted(own)
+                else:
+                    torn.update(gate.atoms)
+        if block.postselected:
+            field = played.couplings[:, list(block.atoms)].sum(1) / 2
+        # Part of a gate means nothing, so those atoms sit the block out, as they do in the ideal.
+        moving = ancillas + [atom for atom in atoms if atom not in torn]
+        places = [k for k, atom in enumerate(ancillas + atoms) if atom not in torn]
+        room = (0, len(ideal) * (2 ** len(ancillas) - 1))
+        found = _play(_cut(played, moving, field, span), np.pad(found, room), places)[: len(ideal)]
+        ideal = ideal_state(run, ancillas + atoms, np.pad(ideal, room))[: len(ideal)]
+    weights, wanted = np.abs(found) ** 2, np.abs(ideal) ** 2
+    if wanted.sum() < 1e-24:
+        return float(weights.sum())
+    distance = np.abs(weights / weights.sum() - wanted / wanted.sum()).sum() / 2
+    return float(min(1, max(distance, abs(weights.sum() / wanted.sum() - 1) / 2)))
+
+
+def _play(controls: Controls, amplitudes: np.ndarray, places: list[int]) -> np.ndarray:
+    """Play controls on some atoms of a state, keeping its norm."""
+    count = len(amplitudes).bit_length() - 1
+    if len(places) < count:
+        # The others become undriven atoms, too far away to interact.
+        positions = np.outer(1e4 * np.arange(1, count + 1), np.ones(controls.positions.shape[1]))
+        positions[places] = controls.positions
+        spread = np.eye(count)[places]
+        waveforms = controls.drive @ spread, controls.detuning @ spread
+        controls = Controls(tuple(map(str, range(count))), positions, controls.c6, *waveforms)
+    plan, norm = (
+        make_plan(timeline_of(controls), 1e-3, from_ground=False),
+        np.linalg.norm(amplitudes),
+    )
+    state, layers = new_state(count, plan.dtype, amplitudes / norm), plan.layers()
+    advance(state, layers, 0, len(plan.steps))
+    return norm * amplitudes_of(state, layers.pending[-1], count)
+
+
+def _windows(blocks: Sequence[Block], couplings: np.ndarray) -> Iterator[list[int]]:
     """Around each set of atoms that gates join, the nearest such sets that fit."""
     graph = nx.Graph()
-    for block in dict.fromkeys(program.blocks):
+    for block in dict.fromkeys(blocks):
         for gate in block.gates:
             nx.add_path(graph, gate.atoms)
     units = sorted(sorted(component) for component in nx.connected_components(graph))
@@ -78,11 +155,12 @@ def _windows(program: Program, couplings: np.ndarray) -> Iterator[list[int]]:
         yield sorted(atoms)
 
 
-def ideal_state(blocks: list[BlockIndex], atoms: list[int]) -> np.ndarray:
-    """The state that the blocks, cut down to these atoms, make from the ground state."""
+def ideal_state(
+    blocks: list[BlockIndex], atoms: list[int], start: np.ndarray | None = None
+) -> np.ndarray:
+    """The state that the blocks, cut down to these atoms, make from `start` or the ground state."""
     place = {atom: k for k, atom in enumerate(atoms)}
-    state = np.zeros(2 ** len(atoms), dtype=complex)
-    state[0] = 1
+    state = np.eye(1, 2 ** len(atoms), dtype=complex)[0] if start is None else start
     generators = {
         index: sparse.csr_array(PauliSum(len(atoms), dict(terms)).to_matrix())
         for index in dict.fromkeys(blocks)
@@ -92,7 +170,7 @@ def ideal_state(blocks: list[BlockIndex], atoms: list[int]) -> np.ndarray:
         if index in generators:
             state = expm_multiply(-1j * generators[index], state)
         for gate in index.block.gates:
-            if gate.atoms[0] in place:
+            if place.keys() >= set(gate.atoms):
                 axes = [place[atom] for atom in gate.atoms]
                 tensor = np.moveaxis(state.reshape([2] * len(atoms)), axes, range(len(axes)))
                 turned = (gate.matrix @ tensor.reshape(len(gate.matrix), -1)).reshape(tensor.shape)

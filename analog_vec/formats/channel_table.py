@@ -1,6 +1,7 @@
 """The [[channel]] tables."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Literal
 
 from pydantic import Field, field_validator
@@ -30,6 +31,7 @@ class ChannelTable(Table):
     kraus: list[Any] | None = Field(default=None, min_length=1)
     jumps: list[Any] | None = Field(default=None, min_length=1)
     rates: list[float] | None = None
+    encoding: Literal["dilation", "tight"] = "dilation"
 
     @field_validator("kraus", "jumps", mode="before")
     @classmethod
@@ -46,7 +48,9 @@ def channels_from_tables(tables: Sequence[ChannelTable], sites: int) -> tuple[Ch
     channels: list[Channel] = []
     for number, table in enumerate(tables, start=1):
         try:
-            channels += _channels(table, sites)
+            channels += [
+                replace(c, tight=table.encoding == "tight") for c in _channels(table, sites)
+            ]
         except AnalogVecError as error:
             raise AnalogVecError(f"[[channel]] number {number}: {error}") from None
     return tuple(channels)
@@ -61,7 +65,7 @@ def _plain(value: Any) -> Any:
 
 
 def _channels(table: ChannelTable, sites: int) -> list[Channel]:
-    given = set(table.model_dump(exclude_none=True)) - {"kind", "sites"}
+    given = set(table.model_dump(exclude_none=True)) - {"kind", "sites", "encoding"}
     if given != (needed := _KEYS.get(table.kind, {"p"})):
         raise AnalogVecError(
             f"kind = {table.kind!r} takes {' and '.join(sorted(needed))}, and the table has "

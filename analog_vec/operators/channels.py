@@ -32,6 +32,8 @@ class Channel:
     operators: tuple[np.ndarray, ...]
     """The K, or the L with the roots of their rates."""
     continuous: bool = False
+    tight: bool = False
+    """Scale the block encoding up as far as a unitary can hold it, so that more shots succeed."""
 
     def __post_init__(self) -> None:
         if len(self.sites) not in (1, 2) or len(set(self.sites)) < len(self.sites):
@@ -84,11 +86,19 @@ class Channel:
         isometry = np.pad(kraus, ((0, missing), (0, 0), (0, 0))).reshape(-1, kraus.shape[-1])
         return np.hstack([isometry, null_space(isometry.conj().T)])
 
+    def scale(self, time: float = 0.0) -> float:
+        """`adjoint` over `block_encoding`."""
+        if self.tight:
+            return float(np.linalg.norm(self.adjoint(time), 2))
+        return 2 ** (self.environment(time) / 2)
+
     def block_encoding(self, time: float = 0.0) -> np.ndarray:
         """What is left of vec(O) after ancilla Bell pairs, U† ⊗ Uᵀ, and finding all ancillas in 0.
 
-        It equals `adjoint` over √(2^n_E), and acts on the sites in L, then those in R.
+        It acts on the sites in L, then those in R.
         """
+        if self.tight:
+            return self.adjoint(time) / self.scale(time)
         size, levels = 2 ** len(self.sites), 2 ** self.environment(time)
         unitary = self.dilation(time).reshape(levels, size, levels, size)
         pairs = np.eye(levels) / np.sqrt(levels)

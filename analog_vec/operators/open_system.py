@@ -54,8 +54,8 @@ def block_encoded_operator(
     maps = [(channel.sites, channel.block_encoding(time / layers)) for channel in channels]
     kept = _through_layers(hamiltonian, start, time, maps, layers, None)
     rate = float(np.vdot(kept, kept).real / len(kept))
-    ancillas = layers * sum(channel.environment(time / layers) for channel in channels)
-    return (kept / np.sqrt(rate), rate) if rate * 2.0**ancillas > 1e-24 else (0 * kept, 0.0)
+    factor = np.prod([channel.scale(time / layers) for channel in channels]) ** (2 * layers)
+    return (kept / np.sqrt(rate), rate) if rate * factor > 1e-24 else (0 * kept, 0.0)
 
 
 def lindblad_operator(

@@ -10,8 +10,11 @@ from analog_vec.operators.super_hamiltonian import super_hamiltonian
 from analog_vec.protocols.blocks import Block, Gate, Plan, Program, Role, flip_block, transposed
 from analog_vec.protocols.calibration import readout_programs
 from analog_vec.protocols.decoding import BellDecoding
+from analog_vec.protocols.encodings import Ancillas, Round
 from analog_vec.protocols.evolution import Stepper
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.forecast import forecast_notes
+from analog_vec.protocols.open_evolution import norm_factor, rounds_in, stages_at, thermal_rounds
 from register_layouts import colouring, doubled
 
 BELL_LETTERS = "IXZY"
@@ -22,13 +25,15 @@ _BELL_STATES = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 1, 0, -1], [1, 0, -1, 0
 
 def bell_plan(experiment: Experiment) -> Plan:
     """One sequence for each time, and with `mitigate` the calibration sequences."""
-    if experiment.channels or experiment.beta:
-        raise AnalogVecError("channels and beta are not supported; remove them")
     lattice = experiment.model.lattice
     sites = lattice.sites
     rungs = tuple((site, sites + site) for site in range(sites))
     colours = colouring(lattice, 2)
     stepper = Stepper(experiment.model, rungs, super_hamiltonian)
+    write = write_block(experiment, rungs)
+    notes, thermal = forecast_notes(experiment), thermal_rounds(experiment)
+    stages = [stages_at(experiment, time, thermal) for time in experiment.times]
+    ancillas = Ancillas(doubled(lattice, colours), rungs, [r for s in stages for r in rounds_in(s)])
 
     @cache
     def ends(backwards: bool) -> tuple[Block, Block]:
@@ -40,24 +45,34 @@ def bell_plan(experiment: Experiment) -> Plan:
     def program(role: Role, index: int, start: tuple[Block, ...]) -> Program:
         time = experiment.times[index]
         prepare, read = ends(time < 0)
-        # The last piece of U is the first to act on an operator.
-        steps = stepper.steps(experiment.model.pieces(time)[::-1])
+        middle: list[Block] = []
+        for stage in stages[index]:
+            if isinstance(stage, Round):
+                middle.append(ancillas.block(stage, stepper.frame(time)))
+            else:
+                middle += stepper.steps(stage)
+        checked = tuple(sorted(atom for block in middle for atom in block.postselected))
+        factor = norm_factor(experiment, stages[index])
         return Program(
             id=f"t{index}" if role == "signal" else f"t{index}-reference",
             role=role,
             time_index=index,
             shots=experiment.shots,
-            blocks=(*start, prepare, *steps, read),
-            decoding=BellDecoding(rungs, (BELL_LETTERS,) * sites),
+            blocks=(*start, prepare, *middle, read),
+            decoding=BellDecoding(rungs, (BELL_LETTERS,) * sites, checked, factor),
         )
 
-    write = write_block(experiment, rungs)
-    programs = [program("signal", index, write) for index in range(len(experiment.times))]
+    indices = range(len(experiment.times))
+    programs = [program("signal", index, write) for index in indices]
     if experiment.mitigate:
-        programs += [program("reference", index, ()) for index in range(len(experiment.times))]
+        # Channels take I to I, so the same blocks serve as a reference. e^{−βH/2} does not.
+        if thermal:
+            notes += ("with beta there is no reference run, so only the readout is mitigated",)
+        else:
+            programs += [program("reference", index, ()) for index in indices]
         checkerboard = [(colour + copy) % 2 for copy in (0, 1) for colour in colours]
-        programs += readout_programs(checkerboard, experiment.shots)
-    return Plan(doubled(lattice, colours), tuple(programs))
+        programs += readout_programs(checkerboard + ancillas.readout_groups, experiment.shots)
+    return Plan(ancillas.layout, tuple(programs), notes)
 
 
 def bell_gates(rungs: Iterable[tuple[int, int]], flipped: frozenset[int]) -> tuple[Gate, ...]:

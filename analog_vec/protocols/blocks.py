@@ -39,6 +39,11 @@ class Block:
     """Atoms known to start in the ground state, on which the rest of the unitary is free."""
     free_phases: End = "none"
     """Whether the block starts from a bitstring, or is followed by the measurement."""
+    postselected: frozenset[int] = frozenset()
+    """Atoms that must end in the ground state for a shot to count; otherwise anything may happen.
+
+    No later block touches them, so an atom that has failed stays excited until it is read.
+    """
 
     @property
     def atoms(self) -> tuple[int, ...]:
@@ -63,6 +68,8 @@ class Plan:
 
     layout: Layout
     programs: tuple[Program, ...]
+    notes: tuple[str, ...] = ()
+    """What the user should be told about this plan."""
 
     @property
     def blocks(self) -> list[Block]:
