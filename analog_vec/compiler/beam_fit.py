@@ -202,10 +202,14 @@ class _KeptSearch(_Search):
             if worst < GOOD_GATE or tried or not left:
                 joined = in_parallel(lambda x: self._descend(x, self.small_probes, 1, 1000), starts)
                 tried.append(best(joined, 2))
-                if len(tried) > 1 and self._error(tried[-1][0]) > self._error(tried[-2][0]):
+                if len(tried) > 1 and self._merit(tried[-1]) > self._merit(tried[-2]):
                     break
             segments = round(segments * (1.25 if worst < 20 * GOOD_GATE else 1.5))
-        return self._polish(min(tried, key=lambda points: self._error(points[0])), 2000)
+        return self._polish(min(tried, key=self._merit), 2000)
+
+    def _merit(self, points: list[Point]) -> float:
+        """The rate of success, and so the norm, is wrong to first order: accuracy counts more."""
+        return self._error(points[0]) + 3 * points[0].cost
 
     def _gates_alone(self, segments: int) -> tuple[np.ndarray, float]:
         """Two starts, from the best and second best fit of each gate, and the worst gate's cost."""

@@ -1,4 +1,4 @@
-"""How many shots post-selection will keep. This goes into messages, never into pulses or results."""
+"""How many shots post-selection will keep. It goes into messages, never into pulses or results."""
 
 import math
 from collections.abc import Sequence
@@ -53,7 +53,7 @@ def forecast_notes(experiment: Experiment) -> tuple[str, ...]:
     rate, time = min(zip(rates, experiment.times, strict=True))
     kept, shots = rate * experiment.shots, experiment.shots
     needed = f"{ENOUGH_SHOTS / rate:.2g}" if rate > 1e-20 else "no number of"
-    if 1e-6 < rate:
+    if rate > 1e-6:
         needed = str(math.ceil(ENOUGH_SHOTS / rate))
     if experiment.beta and kept < 1:
         raise AnalogVecError(
