@@ -1,19 +1,23 @@
 """The command line. Heavy imports wait inside the commands, so that --help answers at once."""
 
+import json
 import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
+from analog_vec.files import write_atomically
 from analog_vec.progress import Progress, terminal_progress
 
 if TYPE_CHECKING:
     from analog_vec.analysis.results import Results
+    from analog_vec.inspection import Inspection
 
 app = typer.Typer(
     help="Watch an operator spread on a neutral-atom machine.",
@@ -33,6 +37,10 @@ Scheduler = Annotated[str | None, typer.Option(help="The address of a Dask clust
 Breakdown = Annotated[
     bool, typer.Option(help="Also emulate each noise term alone, for the report.")
 ]
+One = Annotated[
+    str | None,
+    typer.Option(metavar="rydberg|ground", help="What 1 means in files that do not say."),
+]
 
 
 def _print_version(asked: bool) -> None:
@@ -50,6 +58,17 @@ def _options(
     ] = False,
 ) -> None:
     pass
+
+
+@app.command()
+def init(file: Annotated[Path, typer.Argument(metavar="FILE")] = Path("experiment.toml")) -> None:
+    """Write a commented experiment file to start from."""
+    text = (Path(__file__).parent / "formats" / "starter.toml").read_text("utf-8")
+    with _session():
+        if file.exists():
+            raise AnalogVecError(f"{file} is already there; give a new name")
+        write_atomically(file, text, overwrite=False)
+    print(f"Wrote {file}. Run it with: analog-vec run {file} -o run")
 
 
 @app.command()
@@ -82,12 +101,12 @@ def emulate(
 
 
 @app.command()
-def analyze(run: Run) -> None:
+def analyze(run: Run, one: One = None) -> None:
     """Turn a run folder's counts into results.json and report.html."""
     from analog_vec import pipeline
 
     with _session() as progress:
-        results = pipeline.analyze(run, progress=progress)
+        results = pipeline.analyze(run, one=one, progress=progress)
         _warn_of(results)
     _print_results(results, run)
 
@@ -112,12 +131,43 @@ def run(
     _print_results(results, output)
 
 
+@app.command()
+def export(
+    run: Run,
+    format: Annotated[str, typer.Option(metavar="bloqade|csv", help="What to write.")],
+    id: Annotated[list[str] | None, typer.Option(help="Only this sequence; repeatable.")] = None,
+) -> None:
+    """Write a run folder's sequences as Bloqade programs or CSV waveforms."""
+    from analog_vec import handoff
+
+    with _session() as progress:
+        files = handoff.export(run, format, ids=id or (), progress=progress)
+    print(f"Wrote {len(files)} files into {run / 'export'}")
+
+
+@app.command()
+def inspect(
+    file: Annotated[Path, typer.Argument(metavar="RESULT_FILE")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    one: One = None,
+    atoms: Annotated[int | None, typer.Option(help="The width that its bitstrings have.")] = None,
+    emulate: Annotated[bool, typer.Option("--emulate", help="Also play its program.")] = False,
+) -> None:
+    """Count the shots and the Rydberg atoms in any vendor's result file."""
+    from analog_vec import inspection
+
+    with _session() as progress:
+        found = inspection.inspect(file, one=one, atoms=atoms, emulate=emulate, progress=progress)
+        _warn_of(found)
+    print(json.dumps(asdict(found)) if as_json else found)
+
+
 def _emulation_options(*values: Any) -> dict[str, Any]:
     names = ("engine", "tolerance", "trajectories", "scheduler", "breakdown")
     return dict(zip(names, values, strict=True))
 
 
-def _warn_of(results: "Results") -> None:
+def _warn_of(results: "Results | Inspection") -> None:
     for message in results.warnings:
         warnings.warn(message, AnalogVecWarning, stacklevel=1)
 
@@ -140,10 +190,12 @@ def _session() -> Iterator[Progress]:
             refusal = str(error)
         except OSError as error:
             refusal = f"cannot use {error.filename or 'a file'}: {error.strerror or error}"
+        except MemoryError:
+            refusal = "the memory ran out; use fewer sites, or split large result files"
     for message in dict.fromkeys(str(warning.message) for warning in caught):
         print(f"warning: {message}", file=sys.stderr)
     if refusal is not None:
-        print(f"error: {refusal}", file=sys.stderr)
+        print(f"error: {' '.join(refusal.splitlines())}", file=sys.stderr)
         raise typer.Exit(1)
 
 

@@ -1,12 +1,16 @@
 """Writing a file so that no reader ever sees half of it."""
 
+import errno
 import os
 import uuid
 from pathlib import Path
 
 
-def write_atomically(path: Path, text: str) -> None:
-    """Write UTF-8 text beside `path`, then move it into place."""
+def write_atomically(path: Path, text: str, *, overwrite: bool = True) -> None:
+    """Write UTF-8 text beside `path`, then move it into place.
+
+    Without `overwrite`, a file that is already there stays, and FileExistsError is raised.
+    """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
@@ -14,6 +18,20 @@ def write_atomically(path: Path, text: str) -> None:
             stream.write(text.encode("utf-8"))
             stream.flush()
             os.fsync(stream.fileno())
-        partial.replace(path)
+        if overwrite:
+            partial.replace(path)
+        else:
+            _place_if_free(partial, path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
     finally:
         partial.unlink(missing_ok=True)
+
+
+def _place_if_free(partial: Path, path: Path) -> None:
+    try:
+        os.link(partial, path)
+    except OSError:  # the name is taken, or the file system has no links
+        if os.path.lexists(path):
+            raise FileExistsError(errno.EEXIST, "it is already there") from None
+        partial.replace(path)

@@ -2,6 +2,8 @@
 
 import json
 import warnings
+from collections.abc import Iterator
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
@@ -16,13 +18,18 @@ from analog_vec.files import write_atomically
 from analog_vec.formats.experiment_file import Source, experiment_from_tables, read_tables
 from analog_vec.formats.manifest import Atom, BlockSpan, Manifest, SequenceEntry
 from analog_vec.formats.run_folder import RunFolder, sha256
-from analog_vec.formats.sequence_file import exported, load_controls, load_sequence
+from analog_vec.formats.run_results import read_run
+from analog_vec.formats.sequence_file import exported, load_controls
+from analog_vec.formats.tiles import first_tile, tiling_of
+from analog_vec.handoff import sequences as sequences
 from analog_vec.progress import Progress, silent
 from analog_vec.protocols.experiment import Experiment
 from analog_vec.report.comparison import report_context, write_noise_comparison
 from analog_vec.report.page import render_report
 
 Folder = str | Path
+BATCH_SAMPLES = 4_000_000
+"""Nanoseconds × atoms that are emulated together: about 100 MB of controls."""
 
 
 def assessor_for(asked: Experiment, compilation: Compilation) -> Assessor:
@@ -42,14 +49,18 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
     asked = experiment_from_tables(tables)
     compilation = compile_experiment(asked, progress)
     register, assessor = compilation.register, assessor_for(asked, compilation)
+    tiling = tiling_of(compilation, asked.device, tables["device"].get("tiles"))
     texts: dict[str, str] = {}
     entries = []
     for compiled in compilation.programs:
         progress("export and check", len(texts), len(compilation.programs))
         name = compiled.program.id
-        texts[name], played = exported(compiled.schedule, register, asked.device, name)
+        schedule = tiling.repeated(compiled.schedule)
+        texts[name], played = exported(schedule, tiling.register, asked.device, name)
+        if tiling.tiles > 1:
+            played = load_controls(first_tile(texts[name], tiling.tiles, name), name)
         assessor.add(compiled, played)
-        entries.append(_entry(compiled, texts[name]))
+        entries.append(_entry(compiled, texts[name], tiling.tiles))
     progress("export and check", len(texts), len(texts))
     budget = assessor.budget()
     manifest = Manifest(
@@ -67,10 +78,13 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
             )
         ),
         sequences=tuple(entries),
+        shots_per_task=asked.device.most_shots,
+        tile_phase=tiling.phase,
         budget=budget,
         warnings=(*compilation.notes, *budget_warnings(budget)),
     )
-    folder.write_compilation(manifest, texts)
+    with folder.locked(progress):
+        folder.write_compilation(manifest, texts)
     for message in manifest.warnings:
         warnings.warn(message, AnalogVecWarning, stacklevel=2)
     return manifest
@@ -93,47 +107,54 @@ def emulate(
     emulates without it and with each of its terms alone, for the report.
     """
     folder = RunFolder(Path(run))
-    manifest = folder.manifest()
-    if measured := folder.measured_files():
-        raise AnalogVecError(
-            f"{measured[0]} holds counts that the emulator did not write, and they are never "
-            "replaced or mixed with emulated ones; compile into a new folder to emulate"
-        )
-    experiment = experiment_from_tables(manifest.experiment)
     options: dict[str, Any] = {
         "engine": engine,
         "tolerance": tolerance,
         "trajectories": trajectories,
     }
-    options["seed"] = manifest.seed
+    with folder.opened(progress) as manifest:
+        if measured := folder.measured_files():
+            raise AnalogVecError(
+                f"{measured[0]} holds counts that the emulator did not write, and they are never "
+                "replaced or mixed with emulated ones; compile into a new folder to emulate"
+            )
+        noise = experiment_from_tables(manifest.experiment).noise
+        options["seed"] = manifest.seed
+        common = options | {"noise": manifest.experiment.get("noise")}
+        settings = {
+            e.id: common | {"shots": e.shots, "sequence": e.sha256} for e in manifest.sequences
+        }
+        stale = [
+            entry
+            for entry in manifest.sequences
+            if (folder.record(entry.id) or {}).get("settings") != settings[entry.id]
+        ]
+        options |= {"scheduler": scheduler, "progress": progress}
+        done = 0
+        for jobs in _batches(folder, stale):
+            options["progress"] = _part_of(progress, done, len(jobs), len(stale))
+            for outcome in emulate_jobs(jobs, noise=noise, **options):
+                folder.forget_derived()
+                folder.write_outcome(outcome, settings[outcome.id])
+            done += len(jobs)
+        if breakdown and noise is not None:
+            write_noise_comparison(folder, manifest, noise, options | {"progress": progress})
 
-    def settings(entry: SequenceEntry) -> dict[str, Any]:
-        noise = manifest.experiment.get("noise")
-        return options | {"noise": noise, "shots": entry.shots, "sequence": entry.sha256}
 
-    entries = {entry.id: entry for entry in manifest.sequences}
-    jobs = [
-        Job(entry.id, load_controls(folder.sequence_text(entry), entry.file), entry.shots)
-        for entry in manifest.sequences
-        if (folder.record(entry.id) or {}).get("settings") != settings(entry)
-    ]
-    running = options | {"scheduler": scheduler, "progress": progress}
-    for outcome in emulate_jobs(jobs, noise=experiment.noise, **running) if jobs else ():
-        folder.forget_derived()
-        folder.write_outcome(outcome, settings(entries[outcome.id]))
-    if breakdown and experiment.noise is not None:
-        write_noise_comparison(folder, manifest, experiment.noise, running)
+def analyze(run: Folder, *, one: str | None = None, progress: Progress = silent) -> Results:
+    """Estimate everything from the counts, and write results.json and report.html.
 
-
-def analyze(run: Folder, *, progress: Progress = silent) -> Results:
-    """Estimate everything from the counts, and write results.json and report.html."""
+    `one` is "rydberg" or "ground", for files that do not say what 1 means.
+    """
     folder = RunFolder(Path(run))
-    manifest = folder.manifest()
-    counts = {entry.id: folder.counts(entry, len(manifest.atoms)) for entry in manifest.sequences}
-    results = analyze_counts(manifest, counts)
-    write_atomically(folder.path / "results.json", json.dumps(results.to_dict(), allow_nan=False))
-    page = render_report(manifest, results, report_context(folder, manifest, progress))
-    write_atomically(folder.path / "report.html", page)
+    with folder.opened(progress) as manifest:
+        counts, notes = read_run(folder, manifest, one, progress)
+        results = analyze_counts(manifest, counts)
+        results = replace(results, warnings=(*results.warnings, *notes))
+        document = json.dumps(results.to_dict(), allow_nan=False)
+        write_atomically(folder.path / "results.json", document)
+        page = render_report(manifest, results, report_context(folder, manifest, progress))
+        write_atomically(folder.path / "report.html", page)
     return results
 
 
@@ -141,24 +162,42 @@ def run(
     experiment: Source, output: Folder, *, progress: Progress = silent, **emulation: Any
 ) -> Results:
     """Compile, emulate and analyze. Other keywords go to `emulate`."""
-    compile(experiment, output, progress=progress)
-    emulate(output, progress=progress, **emulation)
-    return analyze(output, progress=progress)
+    compiled = compile(experiment, output, progress=progress)
+    with RunFolder(Path(output)).opened(progress) as manifest:
+        if manifest.experiment != json.loads(compiled.model_dump_json())["experiment"]:
+            raise AnalogVecError(
+                f"another experiment was compiled into {output} meanwhile; give each its own folder"
+            )
+        emulate(output, progress=progress, **emulation)
+        return analyze(output, progress=progress)
 
 
-def sequences(run: Folder) -> dict[str, Any]:
-    """The `pulser.Sequence` of each id in a run folder."""
-    folder = RunFolder(Path(run))
-    entries = folder.manifest().sequences
-    return {entry.id: load_sequence(folder.sequence_text(entry), entry.file) for entry in entries}
+def _part_of(progress: Progress, before: int, size: int, whole: int) -> Progress:
+    """Report a batch's progress as that of all the work, in per cent."""
+    return lambda task, done, total: progress(
+        task, int(100 * (before + size * done / total) / whole), 100
+    )
 
 
-def _entry(compiled: CompiledProgram, text: str) -> SequenceEntry:
+def _batches(folder: RunFolder, entries: list[SequenceEntry]) -> Iterator[list[Job]]:
+    """Jobs of one tile each, a few at a time, since hundreds of them would fill the memory."""
+    jobs, samples = [], 0
+    for entry in entries:
+        played = load_controls(folder.sequence_text(entry), entry.file)
+        jobs.append(Job(entry.id, played, entry.shots * entry.tiles))
+        samples += played.drive.size
+        if samples > BATCH_SAMPLES or entry is entries[-1]:
+            yield jobs
+            jobs, samples = [], 0
+
+
+def _entry(compiled: CompiledProgram, text: str, tiles: int) -> SequenceEntry:
     program, edges = compiled.program, compiled.edges_ns
     return SequenceEntry(
         id=program.id,
         file=f"sequences/{program.id}.json",
-        shots=program.shots,
+        shots=-(-program.shots // tiles),
+        tiles=tiles,
         role=program.role,
         time_index=program.time_index,
         sha256=sha256(text),

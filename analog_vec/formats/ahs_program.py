@@ -46,11 +46,11 @@ def program_from_braket(document: Any, name: str) -> AhsProgram:
         shifts = [
             f["magnitude"] for f in terms.get("localDetuning") or terms.get("shiftingFields") or ()
         ]
-        program = program_from_si(
-            register,
-            *(drive[key]["time_series"] for key in ("amplitude", "phase", "detuning")),
-            [(shift["time_series"], shift["pattern"]) for shift in shifts],
+        amplitude, phase, detuning = (
+            drive[key]["time_series"] for key in ("amplitude", "phase", "detuning")
         )
+        maps = [(shift["time_series"], shift["pattern"]) for shift in shifts]
+        program = program_from_si(register, amplitude, phase, detuning, maps)
         return replace(program, c6=float(document.get("c6Coefficient", AQUILA_C6 / 1e30)) * 1e30)
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError) as error:
         cause = f"{error} is missing" if isinstance(error, KeyError) else str(error)[:100]
@@ -102,6 +102,32 @@ def controls_from_ahs(program: AhsProgram) -> Controls:
         detuning=np.broadcast_to(detuning, (duration, atoms)),
         maps=maps,
     )
+
+
+def difference(first: AhsProgram, second: AhsProgram) -> str | None:
+    """What differs between two programs, beyond a shift of all the atoms and Aquila's grids."""
+    pair = [program.on_sites(np.flatnonzero(program.filling)) for program in (first, second)]
+    if len(pair[0].filling) != len(pair[1].filling):
+        return "number of atoms"
+    if np.ptp(pair[0].sites_um - pair[1].sites_um, axis=0).max() > 0.011:
+        return "positions"
+    if abs(first.amplitude.times_ns[-1] - second.amplitude.times_ns[-1]) > 0.5:
+        return "duration"
+    series = [s for p in pair for s in (p.amplitude, p.phase, p.detuning, *(m[0] for m in p.maps))]
+    knots = np.unique(np.concatenate([s.times_ns for s in series]))
+    middles = (knots[1:] + knots[:-1]) / 2
+
+    def felt(program: AhsProgram) -> dict[str, Any]:
+        local = (np.outer(np.interp(knots, *series), weights) for series, weights in program.maps)
+        return {
+            "amplitude": np.interp(knots, *program.amplitude),
+            "detuning": np.interp(knots, *program.detuning),
+            "local detuning": sum(local, np.zeros(1)),
+            "phase": program.phase.values[np.searchsorted(program.phase.times_ns, middles) - 1],
+        }
+
+    ours, theirs = map(felt, pair)
+    return next((k for k in ours if np.abs(ours[k] - theirs[k]).max(initial=0) > 1e-3), None)
 
 
 def _numbers(values: Any) -> np.ndarray:

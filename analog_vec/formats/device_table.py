@@ -4,7 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from pulser.devices._device_datacls import BaseDevice
-from pydantic import model_validator
+from pydantic import field_validator, model_validator
+from pydantic_core import PydanticCustomError
 
 from analog_vec.devices.device import Device, device_from_json, device_named
 from analog_vec.errors import AnalogVecError
@@ -17,6 +18,16 @@ class DeviceTable(Table):
     file: str | None = None
     definition: str | None = None
     """The text of `file`, which a run folder keeps so that it stands alone."""
+    tiles: int | str | None = None
+    """Copies of the register in each shot: a number, or "max"."""
+
+    @field_validator("tiles", mode="before")
+    @classmethod
+    def _count_or_max(cls, value: Any) -> Any:
+        value = value.strip().lower() if isinstance(value, str) else value
+        if value not in (None, "max") and (type(value) is not int or value < 1):
+            raise PydanticCustomError("tiles", 'must be a whole number from 1, or "max"')
+        return value
 
     @model_validator(mode="before")
     @classmethod

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from analog_vec.compiler.budget import ErrorBudget
 from analog_vec.protocols.decoding import Decoding
@@ -36,7 +36,10 @@ class SequenceEntry(_Record):
 
     id: str = Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9_-]*$")
     file: str = Field(pattern=r"^sequences/[A-Za-z0-9][A-Za-z0-9_.-]*$")
-    shots: int
+    shots: int = Field(ge=0)
+    """On the machine. Each gives one bitstring for every tile."""
+    tiles: int = Field(default=1, ge=1, le=10_000)
+    """The copies of the manifest's atoms that the file holds, one after the other."""
     role: Literal["signal", "reference", "readout"]
     """The experiment itself, the same with O = I, or a readout calibration."""
     time_index: int | None
@@ -58,7 +61,22 @@ class Manifest(_Record):
     seed: int
     sites: int
     times: tuple[float, ...]
-    atoms: tuple[Atom, ...]
+    atoms: tuple[Atom, ...] = Field(min_length=1)
     sequences: tuple[SequenceEntry, ...]
+    shots_per_task: int | None = Field(default=None, ge=1)
+    """The most that the device takes at once."""
+    tile_phase: float = 0.0
+    """A bound, in rad, on what the other tiles do to any one atom."""
     budget: ErrorBudget
     warnings: tuple[str, ...] = ()
+
+    @field_validator("sequences")
+    @classmethod
+    def _distinct(cls, entries: tuple[SequenceEntry, ...]) -> tuple[SequenceEntry, ...]:
+        if len({entry.id.lower() for entry in entries}) < len(entries):
+            raise ValueError("two sequences share an id")
+        return entries
+
+    def tasks_of(self, entry: SequenceEntry) -> int:
+        """How many submissions the shots of a sequence need."""
+        return -(-entry.shots // (self.shots_per_task or entry.shots or 1))

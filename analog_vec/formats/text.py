@@ -2,11 +2,13 @@
 
 import codecs
 import json
+import stat
 from pathlib import Path
 from typing import Any
 
 from analog_vec.errors import AnalogVecError
 
+MOST_BYTES = 256 * 10**6
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -15,12 +17,29 @@ _MARKS = (
 )
 
 
-def read_text(path: Path) -> str:
-    """The file's text with plain line ends, in UTF-8, UTF-16 or a Western code page."""
+def read_bytes(path: Path) -> bytes:
+    """The content of a plain file, whose size is checked first."""
     try:
-        raw = path.read_bytes()
+        status = path.stat()
+        if not stat.S_ISREG(status.st_mode):
+            raise AnalogVecError(f"{path} is a folder or a stream; give a file")
+        if status.st_size > MOST_BYTES:
+            raise AnalogVecError(
+                f"{path} holds {status.st_size / 1e6:.0f} MB and the limit is "
+                f"{MOST_BYTES / 1e6:.0f} MB; split it into several files"
+            )
+        return path.read_bytes()
     except OSError as error:
         raise AnalogVecError(f"cannot read {path}: {error.strerror}; check the path") from None
+
+
+def read_text(path: Path) -> str:
+    """The file's text with plain line ends, in UTF-8, UTF-16 or a Western code page."""
+    return decoded(read_bytes(path), path)
+
+
+def decoded(raw: bytes, path: Path) -> str:
+    """As `read_text`, for bytes that have already been read."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:2]:
         encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"

@@ -13,6 +13,7 @@ def compilation_summary(manifest: Manifest) -> str:
             f"{len(manifest.sequences)} sequences "
             f"of up to {max(s.duration_ns for s in budget.sequences) / 1000:g} µs, "
             f"{sum(entry.shots for entry in manifest.sequences)} shots in all",
+            *_submission(manifest),
             f"{'block':{width}}     ns  patch infidelity",
             *(
                 f"{block.name:{width}}  {block.duration_ns:5}  {block.patch_infidelity:.1e}"
@@ -22,3 +23,18 @@ def compilation_summary(manifest: Manifest) -> str:
             f"{max(s.patch_error for s in budget.sequences):.3f} (tolerance {budget.tolerance:g})",
         ]
     )
+
+
+def _submission(manifest: Manifest) -> list[str]:
+    lines = []
+    if manifest.shots_per_task:
+        tasks = sum(map(manifest.tasks_of, manifest.sequences))
+        lines.append(f"{tasks} tasks of at most {manifest.shots_per_task} shots")
+    if (tiles := manifest.sequences[0].tiles) > 1:
+        lines.append(
+            f"{tiles} tiles in each shot; the others turn an atom by at most "
+            f"{manifest.tile_phase:.2g} rad, which the emulator leaves out"
+        )
+    elif manifest.experiment["device"].get("tiles") == "max":
+        lines.append("1 tile in each shot: there is no room for a second")
+    return lines

@@ -1,0 +1,68 @@
+"""The shots of one task as its file holds them, with the bit convention already converted."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from analog_vec.errors import AnalogVecError
+from analog_vec.formats.ahs_program import AhsProgram
+from analog_vec.formats.counts import Counts
+
+GROUND, RYDBERG, MISLOADED = 0, 1, 2
+MEANINGS = ("rydberg", "ground")
+
+
+@dataclass(frozen=True, eq=False)
+class Shots:
+    states: np.ndarray
+    """Rows × atoms of GROUND, RYDBERG or MISLOADED."""
+    weights: np.ndarray
+    """How many shots each row stands for."""
+    failed: int = 0
+    """Further shots, which the machine did not complete."""
+    program: AhsProgram | None = None
+    names: tuple[str, ...] | None = None
+    """The atom of each column."""
+    task_id: str | None = None
+    status: str = "empty"
+    """Why there are no shots, if there are none."""
+
+    @property
+    def total(self) -> int:
+        return int(self.weights.sum()) + self.failed
+
+    @property
+    def is_loaded(self) -> np.ndarray:
+        return (self.states != MISLOADED).all(1)
+
+    @property
+    def kept(self) -> int:
+        return int(self.weights[self.is_loaded].sum())
+
+    def split(self, tiles: int) -> "Shots":
+        """Each tile as a shot of its own, so that it is kept or dropped on its own."""
+        states = self.states.reshape(len(self.states) * tiles, self.states.shape[1] // tiles)
+        weights = self.weights.repeat(tiles)
+        return replace(self, states=states, weights=weights, failed=self.failed * tiles, names=None)
+
+
+def kept_counts(parts: Sequence[Shots], atoms: int) -> Counts:
+    """The well-loaded shots of several tasks, merged. Their order in the files has no effect."""
+    parts = [part for part in parts if part.kept]
+    if not parts:
+        return Counts(np.zeros((0, atoms), np.uint8), np.zeros(0, np.int64))
+    rows = [part.is_loaded & (part.weights > 0) for part in parts]
+    bits = np.vstack([part.states[kept] for part, kept in zip(parts, rows, strict=True)])
+    weights = np.concatenate([part.weights[kept] for part, kept in zip(parts, rows, strict=True)])
+    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+    keys = packed.view(f"V{packed.shape[1]}").ravel()
+    _, first, outcome = np.unique(keys, return_index=True, return_inverse=True)
+    return Counts(bits[first], np.bincount(outcome, weights).astype(np.int64))
+
+
+def check_meaning(one: str | None) -> str | None:
+    """The caller's word for what 1 means, in lower case."""
+    if one is not None and str(one).lower() not in MEANINGS:
+        raise AnalogVecError(f"--one {one} is unknown; give rydberg or ground")
+    return one and one.lower()
