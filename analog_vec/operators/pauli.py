@@ -147,7 +147,8 @@ class PauliSum:
                 "work with the terms, or restrict the sum to fewer sites"
             )
 
-    def _require_same_sites(self, other: "PauliSum") -> None:
+    def require_same_sites(self, other: "PauliSum") -> None:
+        """Refuse a sum on another number of sites."""
         if other.sites != self.sites:
             raise AnalogVecError(
                 f"cannot combine sums on {self.sites} and {other.sites} sites; "
@@ -157,7 +158,7 @@ class PauliSum:
     def __add__(self, other: "PauliSum") -> "PauliSum":
         if not isinstance(other, PauliSum):
             return NotImplemented
-        self._require_same_sites(other)
+        self.require_same_sites(other)
         return _collect(self.sites, [*self.terms.items(), *other.terms.items()])
 
     def __neg__(self) -> "PauliSum":
@@ -168,7 +169,7 @@ class PauliSum:
 
     def __mul__(self, other: "PauliSum | complex") -> "PauliSum":
         if isinstance(other, PauliSum):
-            self._require_same_sites(other)
+            self.require_same_sites(other)
             products = (
                 _multiply(first, second, c * d)
                 for first, c in self.terms.items()

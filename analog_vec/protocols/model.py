@@ -10,7 +10,7 @@ import numpy as np
 from analog_vec.errors import AnalogVecError
 from analog_vec.operators.pauli import PauliString, PauliSum
 from analog_vec.operators.super_hamiltonian import require_hermitian
-from register_layouts import Lattice
+from register_layouts import Lattice, from_bonds
 
 MOST_PIECES = 10_000
 
@@ -32,6 +32,11 @@ class Model:
     """One period of a schedule, as Hamiltonians and their durations. Empty where H is constant."""
     caveats: tuple[str, ...] = ()
     """How this model differs from what the user gave."""
+
+    @property
+    def period(self) -> tuple[Piece, ...]:
+        """The stages, or a constant Hamiltonian as the only one."""
+        return self.stages or ((self.hamiltonian, 1.0),)
 
     def pieces(self, time: float, start: float = 0.0) -> list[Piece]:
         """U from `start` to `start + time` as constant Hamiltonians and their signed times.
@@ -63,9 +68,12 @@ class Model:
 
     def restrict(self, sites: Sequence[int]) -> "Model":
         """The model on these sites alone, which are renumbered 0, 1, ... as listed."""
-        stages = self.stages or ((self.hamiltonian, 1.0),)
-        inside = [(hamiltonian.restrict(sites), duration) for hamiltonian, duration in stages]
-        return replace(scheduled_model(self.lattice.restrict(sites), inside), caveats=self.caveats)
+        inside = [(hamiltonian.restrict(sites), duration) for hamiltonian, duration in self.period]
+        lattice = self.lattice.restrict(sites)
+        if self.lattice.name == "ring":
+            # An arc is better laid out straight.
+            lattice = from_bonds(lattice.sites, lattice.bonds)
+        return replace(scheduled_model(lattice, inside), caveats=self.caveats)
 
 
 def ising_model(lattice: Lattice, hx: Strength, hz: Strength, coupling: Strength) -> Model:

@@ -1,0 +1,35 @@
+"""Leave out the sites that O(t) does not reach."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analog_vec.operators.light_cone import light_cone_sites
+from analog_vec.operators.pauli import PauliSum
+from analog_vec.protocols.model import Model
+
+
+@dataclass(frozen=True)
+class LightCone:
+    """A smaller model and operator that stand in for the whole."""
+
+    sites: tuple[int, ...]
+    """For each site that is kept, its number in the whole model."""
+    error_bound: float
+    """On ‖O(t) − O_cut(t)‖/‖O‖ in the Hilbert-Schmidt norm, at all the times.
+
+    It also bounds the distance of the Pauli distributions, and the change of each occupancy and
+    correlator. An OTOC changes by at most twice as much.
+    """
+    model: Model
+    operator: PauliSum
+
+
+def cut_to_light_cone(
+    model: Model, operator: PauliSum, times: Sequence[float], error: float
+) -> LightCone:
+    """The model on the sites that O(t) needs, for unitary evolution at infinite temperature."""
+    hamiltonians = [hamiltonian for hamiltonian, _ in model.period]
+    sites, bound = light_cone_sites(hamiltonians, operator, np.abs(times).max(initial=0), error)
+    return LightCone(sites, bound, model.restrict(sites), operator.restrict(sites))
