@@ -11,6 +11,7 @@ from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.formats.model_objects import plain_model
 from analog_vec.formats.table import Table
 from analog_vec.operators.pauli import PauliSum
+from analog_vec.operators.qudits import require_prime
 from analog_vec.protocols.model import Model, coupled_pairs, ising_model, scheduled_model
 from analog_vec.protocols.rydberg_model import rydberg_model
 from register_layouts import (
@@ -63,6 +64,7 @@ class ModelTable(_Terms):
     bonds: list[list[int]] | None = None
     stage: list[StageTable] | None = Field(default=None, min_length=1, max_length=MOST_STAGES)
     drive: DriveTable | None = None
+    dimension: int | None = None
 
     @model_validator(mode="before")
     @classmethod
@@ -81,6 +83,12 @@ def model_from_table(table: ModelTable) -> Model:
 
 
 def _model(table: ModelTable) -> Model:
+    if table.dimension is not None and table.dimension != 2:
+        require_prime(table.dimension)
+        raise AnalogVecError(
+            f"dimension = {table.dimension} cannot be compiled, since no supported device has "
+            "qudits; use 2, or simulate them with qudit_evolution"
+        )
     sites = _sites(table)
     if table.drive:
         _exclude(table, "drive", "hx", "hz", "J", "terms", "stage", "lattice")
@@ -103,10 +111,7 @@ def _model(table: ModelTable) -> Model:
     pieces = []
     for stage, extra in zip(stages, extras, strict=True):
         hx, hz, coupling = (0.0 if v is None else v for v in (stage.hx, stage.hz, stage.J))
-        total = ising_model(lattice, hx, hz, coupling).hamiltonian + extra
-        # A real multiple of the identity changes no operator.
-        terms = {string: c for string, c in total.terms.items() if string or c.imag}
-        pieces.append((PauliSum(sites, terms), stage.duration))
+        pieces.append((ising_model(lattice, hx, hz, coupling).hamiltonian + extra, stage.duration))
     return scheduled_model(lattice, pieces)
 
 

@@ -60,7 +60,7 @@ def test_a_stage_replaces_only_its_own_keys():
 def test_a_qutip_operator():
     x, y, z, one = qutip.sigmax(), qutip.sigmay(), qutip.sigmaz(), qutip.qeye(2)
     operator = 0.1 * (x & y & one) - 0.7 * (one & z & z) + (y & one & one) + (one & y & y) / 4 + 3
-    expected = PauliSum.parse(["0.1 X0 Y1", "-0.7 Z1 Z2", "Y0", "0.25 Y1 Y2"], 3)
+    expected = PauliSum.parse(["0.1 X0 Y1", "-0.7 Z1 Z2", "Y0", "0.25 Y1 Y2", "3 I"], 3)
     assert model_of(operator).hamiltonian == expected
     assert model_of(CHAIN | {"terms": operator}).hamiltonian == expected
     assert model_of(expected).hamiltonian == expected
@@ -91,6 +91,8 @@ RAMP = pulser.Pulse.ConstantAmplitude(1, pulser.RampWaveform(100, 0, 1), 0)
     ("table", "message"),
     [
         (CHAIN, "J is missing"),
+        (CHAIN | {"J": 1, "dimension": 3}, "no supported device has qudits"),
+        (CHAIN | {"J": 1, "dimension": 4}, "4 is not a prime"),
         (CHAIN | {"terms": ["0.5 X0 Z2"]}, "'0.5 X0 Z2' lies on no bond"),
         ({"sites": 3, "terms": ["X0 Y1 Z2"]}, "'X0 Y1 Z2' acts on 3 sites"),
         ({"sites": 3, "terms": ["X3"]}, "out of range"),

@@ -1,0 +1,123 @@
+"""Qudits of prime dimension d, with X|j⟩ = |j + 1⟩, Z|j⟩ = ω^j |j⟩ and ω = e^{2πi/d}."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from analog_vec.errors import AnalogVecError
+from analog_vec.operators.bases import (
+    MOST_GROUP_LEVELS,
+    MOST_LEVELS,
+    OperatorBasis,
+    dense_matrix,
+)
+
+Powers = Sequence[tuple[int, int]]
+"""For each site, the powers (z, x) of its Heisenberg-Weyl operator."""
+
+
+def require_prime(dimension: int) -> None:
+    """Refuse a dimension in which the Heisenberg-Weyl operators are not defined here."""
+    whole = isinstance(dimension, int | np.integer)
+    if not (whole and 2 <= dimension <= MOST_GROUP_LEVELS) or any(
+        dimension % k == 0 for k in range(2, math.isqrt(dimension) + 1)
+    ):
+        raise AnalogVecError(
+            f"the dimension {dimension!r} is not a prime up to {MOST_GROUP_LEVELS}; use one such "
+            "as 2, 3 or 5"
+        )
+
+
+def weyl_operator(powers: Powers, dimension: int) -> np.ndarray:
+    """The product over sites of Z^z X^x, with the phase that makes its d-th power the identity."""
+    require_prime(dimension)
+    if dimension ** len(powers) > MOST_LEVELS:
+        raise AnalogVecError(
+            f"an operator on {len(powers)} sites has {dimension}^{len(powers)} rows and the limit "
+            f"is {MOST_LEVELS}; use fewer sites"
+        )
+    factors, omega = [], np.exp(2j * np.pi / dimension)
+    for z, x in checked_powers(powers, len(powers)) % dimension:
+        # For odd d the half in ω^(−zx/2) is (d + 1)/2.
+        phase = (-1j) ** (z * x) if dimension == 2 else omega ** (-z * x * ((dimension + 1) // 2))
+        clock = omega ** (z * np.arange(dimension))
+        factors.append(phase * clock[:, None] * np.roll(np.eye(dimension), x, axis=0))
+    return reduce(np.kron, factors)
+
+
+def checked_powers(powers: Powers, sites: int) -> np.ndarray:
+    """The powers as an array, sites × (z, x)."""
+    if (
+        not sites
+        or [np.shape(pair) for pair in powers] != [(2,)] * sites
+        or np.mod(powers, 1).any()
+    ):
+        raise AnalogVecError(
+            f"{powers!r:.60} is no Heisenberg-Weyl operator on {sites} sites; give whole powers "
+            "(z, x) for each site"
+        )
+    return np.array(powers, dtype=int)
+
+
+def bell_transform(dimension: int) -> np.ndarray:
+    """(F† ⊗ I) SUM† on a site's qudits in L and R, which takes vec(Z^z X^x) to |z⟩|−x⟩."""
+    require_prime(dimension)
+    digits = np.arange(dimension)
+    fourier = np.exp(2j * np.pi * np.outer(digits, digits) / dimension) / np.sqrt(dimension)
+    left, right = np.divmod(np.arange(dimension**2), dimension)
+    subtract = np.eye(dimension**2)[left * dimension + (left + right) % dimension]
+    return np.kron(fourier.conj(), np.eye(dimension)) @ subtract
+
+
+def weyl_basis(sites: int, dimension: int) -> OperatorBasis:
+    """The Bell transform on every site. The outcome d·z + (−x mod d) stands for Z^z X^x."""
+    if sites < 1:
+        raise AnalogVecError(f"sites is {sites}; give at least 1")
+    groups = tuple((site,) for site in range(sites))
+    return OperatorBasis(dimension, groups, (bell_transform(dimension),) * sites)
+
+
+def qudit_super_hamiltonian(hamiltonian: Any, dimension: int) -> Any:
+    """The sparse matrix of −H ⊗ I + I ⊗ Hᵀ, with the qudits of L before those of R."""
+    from scipy import sparse
+
+    matrix = sparse.csr_array(_hermitian(hamiltonian, dimension))
+    if (entries := 2 * matrix.nnz * matrix.shape[0]) > 4 * MOST_LEVELS**2:
+        raise AnalogVecError(
+            f"the super-Hamiltonian has {entries:.2g} entries and the limit is "
+            f"{4 * MOST_LEVELS**2:.2g}; use qudit_evolution, which does not build it"
+        )
+    return sparse.kronsum(matrix.T, -matrix, format="csr")
+
+
+def qudit_evolution(
+    hamiltonian: Any, operator: Any, times: Sequence[float], dimension: int
+) -> Iterator[np.ndarray]:
+    """The matrix of O(t) for each time in turn, with O scaled to tr(O†O) = d^n.
+
+    Its rows, one after the other, are exp(−iℍt) vec(O). O need not be Hermitian.
+    """
+    matrix, start = _hermitian(hamiltonian, dimension), dense_matrix(operator, dimension)[0]
+    if start.shape != matrix.shape or not start.any():
+        raise AnalogVecError(
+            f"the operator, of shape {start.shape}, is zero or does not match the Hamiltonian; "
+            f"give a non-zero one of shape {matrix.shape}"
+        )
+    if not np.isfinite(times).all():
+        raise AnalogVecError(f"the times {list(times)} are not all finite; give finite numbers")
+    energies, states = np.linalg.eigh(matrix)
+    rotated = states.conj().T @ start @ states * (np.sqrt(len(start)) / np.linalg.norm(start))
+    # ℍ is diagonal on |E⟩⟨E'|, with the eigenvalue E' − E.
+    gaps = energies - energies[:, None]
+    return (states @ (rotated * np.exp(-1j * gaps * time)) @ states.conj().T for time in times)
+
+
+def _hermitian(hamiltonian: Any, dimension: int) -> np.ndarray:
+    require_prime(dimension)
+    matrix, _ = dense_matrix(hamiltonian, dimension)
+    if abs(matrix - matrix.conj().T).max() > 1e-10 * abs(matrix).max():
+        raise AnalogVecError("the Hamiltonian is not Hermitian; add its Hermitian conjugate")
+    return matrix
