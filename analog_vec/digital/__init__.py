@@ -1,0 +1,1 @@
+"""Bell sampling on a gate-based computer with a square grid of qubits."""
