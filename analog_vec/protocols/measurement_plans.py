@@ -1,13 +1,24 @@
-"""Pick the plan for the measurements that go beyond Bell sampling of vec(O(t))."""
+"""Pick the plan of a protocol that works on copies of the lattice."""
 
-from analog_vec.errors import AnalogVecError
-from analog_vec.protocols.bell import bell_plan
 from analog_vec.protocols.blocks import Plan
+from analog_vec.protocols.choi import choi_plan
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.interferometer import interferometer_plan
+from analog_vec.protocols.one_sided import one_sided_plan
+from analog_vec.protocols.otocs import bell_plan_with_otocs
+from analog_vec.protocols.requests import check_requests
+from analog_vec.protocols.two_copy import two_copy_plan
+
+_PLANS = {
+    "bell": bell_plan_with_otocs,
+    "choi": choi_plan,
+    "interferometer": interferometer_plan,
+    "one_sided": one_sided_plan,
+    "two_copy": two_copy_plan,
+}
 
 
 def measurement_plan(experiment: Experiment) -> Plan:
     """For every protocol but `echo` and `quench`."""
-    if experiment.protocol != "bell":
-        raise AnalogVecError(f'protocol {experiment.protocol!r} is not supported; use "bell"')
-    return bell_plan(experiment)
+    check_requests(experiment)
+    return _PLANS[experiment.protocol](experiment)

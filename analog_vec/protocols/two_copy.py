@@ -1,0 +1,60 @@
+"""Operator entanglement from the destructive SWAP test between two copies of vec(O(t))."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from analog_vec.operators.superoperator import placed
+from analog_vec.protocols.bell import bell_gates, bell_plan
+from analog_vec.protocols.blocks import Block, Gate, Plan, transposed
+from analog_vec.protocols.calibration import readout_programs
+from analog_vec.protocols.decoding import SwapDecoding
+from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.pairs import sharing_blocks
+from register_layouts import colouring
+from register_layouts.copies import is_flat, two_copies
+
+_SWAP = np.eye(4)[[0, 2, 1, 3]]
+
+
+def two_copy_plan(experiment: Experiment) -> Plan:
+    """The Bell protocol twice over, but each atom is read against its twin in the other copy.
+
+    Both copies carry the same frame, which no SWAP test sees. All sites are read, for every cut.
+    """
+    single = bell_plan(replace(experiment, protocol="bell", region=None))
+    lattice = experiment.model.lattice
+    sites, atoms = lattice.sites, 2 * lattice.sites
+
+    @cache
+    def twice(block: Block) -> Block:
+        twins = tuple(replace(g, atoms=tuple(atoms + a for a in g.atoms)) for g in block.gates)
+        fresh = block.fresh | {atoms + atom for atom in block.fresh}
+        if (generator := block.generator) is not None:
+            generator = placed(generator, 0, 2 * atoms) + placed(generator, atoms)
+        return replace(block, gates=block.gates + twins, generator=generator, fresh=fresh)
+
+    columns = [range(site, 4 * sites, sites) for site in range(sites)]
+    flat, ending = is_flat(single.layout), []
+    if flat:
+        twins = tuple(((l1, l2), (r1, r2)) for l1, r1, l2, r2 in columns)
+    else:
+        # In a stack of four layers, twins meet once the two inner layers have swapped.
+        swaps = [Gate((r1, l2), _SWAP, 3 * np.pi / 4) for _, r1, l2, _ in columns]
+        idle = [Gate((atom,), np.eye(2)) for column in columns for atom in column[::3]]
+        ending.append(Block("swap layers", (*swaps, *idle)))
+        twins = tuple(((l1, r1), (l2, r2)) for l1, r1, l2, r2 in columns)
+    gates = bell_gates([pair for site in twins for pair in site], frozenset())
+    ending.append(transposed(Block("", gates, free_phases="inputs"), "read twins"))
+
+    programs = [
+        replace(p, blocks=(*map(twice, p.blocks[:-1]), *ending), decoding=SwapDecoding(twins))
+        for p in single.programs
+        if p.role != "readout"
+    ]
+    if experiment.mitigate:
+        layers = (0, 1, 1, 0) if flat else (0, 1, 0, 1)
+        halves = [(colour + layer) % 2 for layer in layers for colour in colouring(lattice, 2)]
+        programs += readout_programs(halves, experiment.shots)
+    return Plan(two_copies(single.layout), sharing_blocks(programs))
