@@ -39,7 +39,7 @@ def choi_plan(experiment: Experiment) -> Plan:
         for k, s in enumerate(reader.settings(observables, pairs.stepper.frame(direction))):
             name, blocks = f"{interval.label}-basis{k}", (*state, *s.blocks)
             programs.append(Program(name, "signal", index, s.shots, blocks, s.decoding))
-        if interval.label == f"t{index}":
+        if not interval.from_second_time:
             name, blocks = f"t{index}-bell", (*state, pairs.read(direction))
             programs.append(
                 Program(name, "signal", index, experiment.shots, blocks, pairs.decoding)

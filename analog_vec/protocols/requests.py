@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from analog_vec.errors import AnalogVecError
+from analog_vec.operators.purities import check_region
 from analog_vec.protocols.experiment import Experiment
 
 _BELL_SAMPLING = ("bell", "one_sided")
@@ -27,13 +28,8 @@ def check_requests(experiment: Experiment) -> None:
                 f'protocol "{experiment.protocol}" cannot serve {request}; remove it, or use '
                 f"protocol = {others}"
             )
-    if (region := experiment.region) is not None:
-        sites = experiment.model.lattice.sites
-        if not region or len(set(region) & set(range(sites))) < len(region):
-            raise AnalogVecError(
-                f"[experiment] region is {list(region)}; list one or more sites from 0 to "
-                f"{sites - 1}, each once"
-            )
+    if experiment.region is not None:
+        check_region(experiment.region, experiment.model.lattice.sites)
     if experiment.channels or experiment.beta:
         for key in ("otocs", "backward_otocs", "higher_otocs", "superoperators"):
             if getattr(experiment.measure, key):

@@ -141,7 +141,7 @@ def _is_diagonal(string: PauliString, sites: int) -> bool:
 
 def _rung_basis(pairs: set[str]) -> tuple[str, ...]:
     """Of the three commuting pairs of letters that two such pairs make, those with X and Y on L."""
-    partner = {left: right for left, right in pairs - {"II"}}
+    partner = {pair[0]: pair[1] for pair in pairs - {"II"}}
     (spare,) = set("XYZ") - set(partner.values()) or {""}
     return tuple(left + partner.get(left, spare) for left in "XY")
 
