@@ -198,7 +198,7 @@ def applied(operator: PauliSum, state: np.ndarray) -> np.ndarray:
             if letter != "X":
                 column = np.array([1, -1] if letter == "Z" else [1j, -1j])
                 phases = phases * column.reshape([2] + [1] * (operator.sites - qubit - 1))
-        total += np.flip(tensor * phases, [qubit for qubit, letter in string if letter != "Z"])
+        total += np.flip(tensor * phases, tuple(qubit for qubit, a in string if a != "Z"))
     return total.ravel()
 
 

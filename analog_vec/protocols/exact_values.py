@@ -40,7 +40,8 @@ def exact_values(experiment: Experiment, progress: Progress = silent) -> dict[st
     for done, interval in enumerate(spans):
         progress("Exact values", done, len(spans))
         unitary = propagator(interval.pieces)
-        evolved, found = unitary.conj().T @ operator @ unitary, {}
+        evolved = unitary.conj().T @ operator @ unitary
+        found: dict = {}
         if experiment.protocol in ("choi", "interferometer", "quench"):
             found |= _correlators(interval, evolved)
         if not interval.from_second_time:

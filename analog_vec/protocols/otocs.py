@@ -12,7 +12,7 @@ from analog_vec.protocols.decoding import ParityDecoding
 from analog_vec.protocols.experiment import Experiment
 from analog_vec.protocols.measurements import HigherOtoc, Named
 from analog_vec.protocols.pairs import Pairs, Pieces, direction_of, sharing_blocks, undone
-from analog_vec.protocols.settings import Reader
+from analog_vec.protocols.settings import Observables, Reader
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ def bell_plan_with_otocs(experiment: Experiment) -> Plan:
             named = ((otoc.quantity, Superoperator.between(otoc.probe, otoc.probe)),)
             state = _word(experiment, pairs, encode, otoc, time)
             programs += _measured(experiment, pairs, reader, f"higher{number}", index, state, named)
-    return Plan(plan.layout, sharing_blocks(programs))
+    return replace(plan, programs=sharing_blocks(programs))
 
 
 def otoc_programs(
@@ -74,14 +74,11 @@ def _measured(
     state: State,
     named: Named,
 ) -> Iterator[Program]:
-    observables = {(name, None): superoperator.doubled for name, superoperator in named}
-    # Only an OTOC with equal strings is 1 for O = I, and so has a reference to divide by.
-    diagonal = {
-        name
-        for name, superoperator in named
-        for (left, right), *others in [[term.split("|") for term in superoperator.to_strings()]]
-        if left == right and not others
+    observables: Observables = {
+        (name, None): superoperator.doubled for name, superoperator in named
     }
+    # Only an OTOC with equal strings is 1 for O = I, and so has a reference to divide by.
+    diagonal = {name for name, superoperator in named if _is_diagonal_otoc(superoperator)}
     frame, read = pairs.stepper.frame(state.direction), pairs.read(state.direction)
     for k, s in enumerate(reader.settings(observables, frame, read)):
         name = f"t{index}-{label}-{k}"
@@ -90,6 +87,12 @@ def _measured(
         if experiment.mitigate and known.parities:
             blocks = state.reference + s.blocks
             yield Program(f"{name}-reference", "reference", index, s.shots, blocks, known)
+
+
+def _is_diagonal_otoc(superoperator: Superoperator) -> bool:
+    first, *others = superoperator.to_strings()
+    left, right = first.split("|")
+    return left == right and not others
 
 
 def _word(

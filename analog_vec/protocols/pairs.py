@@ -72,7 +72,7 @@ def sharing_blocks(programs: Iterable[Program]) -> tuple[Program, ...]:
     def share(block: Block) -> Block:
         if block not in shared:
             gates = tuple((g.atoms, (g.matrix + 0j).tobytes()) for g in block.gates)
-            key = (gates, block.generator, block.fresh, block.free_phases)
+            key = (gates, block.generator, block.fresh, block.free_phases, block.postselected)
             if key not in known:
                 names, name, count = {b.name for b in known.values()}, block.name, 1
                 while name in names:

@@ -57,4 +57,4 @@ def two_copy_plan(experiment: Experiment) -> Plan:
         layers = (0, 1, 1, 0) if flat else (0, 1, 0, 1)
         halves = [(colour + layer) % 2 for layer in layers for colour in colouring(lattice, 2)]
         programs += readout_programs(halves, experiment.shots)
-    return Plan(two_copies(single.layout), sharing_blocks(programs))
+    return replace(single, layout=two_copies(single.layout), programs=sharing_blocks(programs))
