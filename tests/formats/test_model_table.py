@@ -8,6 +8,7 @@ from pulser_simulation import QutipEmulator
 
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.formats.experiment_file import experiment_from_tables, read_tables
+from analog_vec.formats.load_model import load_model
 from analog_vec.operators.pauli import PauliSum
 
 CHAIN = {"lattice": "chain", "size": 3}
@@ -120,3 +121,8 @@ def test_refusals(table, message):
     with pytest.raises(AnalogVecError, match=message) as refusal:
         model_of(table)
     assert "\n" not in str(refusal.value)
+
+
+def test_a_model_on_its_own():
+    model = load_model({"lattice": "square", "size": (1, 2), "J": np.array([2.0])})
+    assert model.hamiltonian == PauliSum.parse("-2 Z0 Z1", 2)
