@@ -1,0 +1,118 @@
+"""The manual's lines that submit a run, against the vendors' local emulators."""
+
+import csv
+import re
+import runpy
+import sys
+from pathlib import Path
+from unittest import mock
+
+import numpy as np
+import pulser
+import pytest
+from braket.devices import LocalSimulator
+from pulser.backend import BitStrings
+from pulser.backend.remote import RemoteConnection
+from pulser_simulation import QutipBackendV2, QutipConfig
+
+import analog_vec
+from analog_vec import handoff
+from analog_vec.emulation.emulate import final_probabilities
+from analog_vec.errors import AnalogVecError
+from analog_vec.formats.other_exports import waveform_tables
+from analog_vec.formats.run_folder import RunFolder
+from analog_vec.formats.sequence_file import load_controls
+from tests.handmade import compile_by_hand, distance, map_schedule, table_of, tables
+
+
+@pytest.fixture
+def manual(monkeypatch):
+    monkeypatch.setattr(analog_vec, "tasks", handoff.tasks, raising=False)
+    page, names = (Path(__file__).parents[1] / "docs" / "hardware.md").read_text("utf-8"), {}
+    for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
+        exec(block, names)
+    return names
+
+
+def check_results(run, files):
+    folder = RunFolder(run)
+    assert not list(handoff.tasks(run))
+    for entry in folder.manifest().sequences:
+        counts, played = folder.counts(entry), load_controls(folder.exported_text(entry), "")
+        assert (counts.shots, len(folder.result_files(entry.id))) == (1100, files)
+        assert distance(table_of(counts), final_probabilities(played)) < 0.1  # shot noise: 0.04
+
+
+def test_submitting_to_braket(tmp_path, manual):
+    compile_by_hand(tables("aquila"), tmp_path)
+    assert [task.shots for task in handoff.tasks(tmp_path)] == [550] * 4
+    manual["run_on_braket"](tmp_path, LocalSimulator("braket_ahs"), steps=160)
+    check_results(tmp_path, 2)
+
+
+def test_submitting_to_pasqal(tmp_path, manual):
+    def submit(sequence, job_params, **_):
+        shots = BitStrings(num_shots=job_params[0]["runs"])
+        config = QutipConfig(observables=[shots], with_modulation=True)
+        return [QutipBackendV2(sequence, config=config).run()]
+
+    connection = mock.Mock(RemoteConnection, submit=submit)
+    connection.update_sequence_device = lambda sequence: sequence
+    compile_by_hand(tables("WeightedAnalogDevice"), tmp_path)
+    manual["run_on_pasqal"](tmp_path, connection)
+    check_results(tmp_path, 3)
+
+
+def test_a_saved_result_is_never_replaced(tmp_path):
+    compile_by_hand(tables("aquila"), tmp_path)
+    task = next(handoff.tasks(tmp_path))
+    task.save({"0000": np.int64(550)})
+    with pytest.raises(AnalogVecError, match="never replaced"):
+        task.save({"1111": 550})
+    assert task.path.read_text() == '{"0000": 550}'
+    assert len(list(handoff.tasks(tmp_path))) == 3
+
+
+def test_a_missing_extra_names_its_command(tmp_path, monkeypatch):
+    compile_by_hand(tables("aquila"), tmp_path)
+    monkeypatch.setitem(sys.modules, "braket.ahs", None)
+    with pytest.raises(AnalogVecError, match=re.escape('pip install ".[braket]"')):
+        handoff.sequences(tmp_path)
+
+
+def test_the_bloqade_program_holds_the_schedule(tmp_path):
+    compile_by_hand(tables("aquila"), tmp_path)
+    path = handoff.export(tmp_path, "bloqade")[0]
+    with mock.patch.dict(sys.modules, {"bloqade": mock.Mock(), "bloqade.analog": mock.Mock()}):
+        values, schedule = runpy.run_path(str(path)), map_schedule(4)
+    for name in ("amplitude", "detuning", "local", "weights"):
+        assert values[name] == pytest.approx(getattr(schedule, name), abs=2e-4)
+    assert values["local_durations"] == [0.052, 0.068, 0.08, 0.06, 0.06]
+
+
+@pytest.mark.parametrize("device", ["aquila", "DigitalAnalogDevice", "lab"])
+def test_csv_waveforms_rebuild_what_the_atoms_feel(tmp_path, device):
+    entry = compile_by_hand(tables(device), tmp_path).sequences[0]
+    waves, atoms = (
+        np.genfromtxt(path, delimiter=",", names=True)
+        for path in handoff.export(tmp_path, "csv", ids=[entry.id])
+    )
+    drive = detuning = 0
+    for channel in atoms.dtype.names[3:]:
+        detuning = detuning + np.outer(waves[f"{channel}_detuning_rad_per_us"], atoms[channel])
+        if channel != "map":
+            phase = np.exp(1j * waves[f"{channel}_phase_rad"])
+            drive = drive + np.outer(
+                waves[f"{channel}_amplitude_rad_per_us"] * phase, atoms[channel]
+            )
+    played = load_controls((tmp_path / entry.file).read_text(), "")
+    np.testing.assert_allclose(drive, played.drive, atol=1e-4)
+    np.testing.assert_allclose(detuning, played.detuning, atol=1e-4)
+
+
+def test_names_stay_text_in_csv():
+    sequence = pulser.Sequence(pulser.Register({"=1+1": (0, 0)}), pulser.MockDevice)
+    sequence.declare_channel("@drive", "rydberg_global")
+    sequence.add(pulser.Pulse.ConstantPulse(16, 1, -1, 0), "@drive")
+    header, row = csv.reader(waveform_tables(sequence.to_abstract_repr(), "")[1].splitlines())
+    assert (row[0], header[-1]) == ("'=1+1", "'@drive")
