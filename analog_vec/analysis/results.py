@@ -161,6 +161,12 @@ class Results:
             document["pauli_distribution"] = [table or None for table in self.pauli_distribution]
         return document
 
+    def _repr_html_(self) -> str:
+        # Notebooks look for this method, so it is the one place where analysis calls the report.
+        from analog_vec.report.page import render_summary
+
+        return render_summary(self)
+
     def _family(self, name: str) -> dict[str, Estimate]:
         paths = (path for path in self.quantities if path.startswith(f"{name}."))
         return {path[len(name) + 1 :]: self.quantities[path] for path in paths}

@@ -1,14 +1,18 @@
 """What the report sets beside the results: theory, and emulations with less noise."""
 
 import json
+from collections import Counter
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from pydantic import BaseModel
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.results import Results, analyze_counts
 from analog_vec.devices.noise import Noise
 from analog_vec.emulation.emulate import Job, emulate_jobs
+from analog_vec.errors import AnalogVecError
 from analog_vec.files import write_atomically
 from analog_vec.formats.counts import Counts
 from analog_vec.formats.experiment_file import experiment_from_tables
@@ -16,51 +20,65 @@ from analog_vec.formats.manifest import Manifest, SequenceEntry
 from analog_vec.formats.run_folder import RunFolder
 from analog_vec.formats.sequence_file import load_controls
 from analog_vec.formats.text import read_json
-from analog_vec.operators.exact import exact_occupancy
-from analog_vec.operators.vectorization import MAX_SITES
 from analog_vec.progress import Progress
+from analog_vec.protocols.decoding import BellDecoding, ProductDecoding
+from analog_vec.report.contents import main_paths
 from analog_vec.report.context import ReportContext, Timeline
+from analog_vec.report.theory import exact_values, why_no_exact
 
 COMPARISON = "emulation/comparison.json"
 NOISE_FREE_SHOTS = 200_000
-"""They cost nothing, since all come from one state."""
+"""For each time. They cost little, since all those of a sequence come from one state."""
+MOST_STATES = 8
+"""The product states on which each noise term is tried."""
+
+
+class _Comparison(BaseModel):
+    noise_free: dict[str, list[float | None] | list[list[float | None]]] = {}
+    noise_terms: dict[str, float] = {}
+    resolution: float = 0.0
 
 
 def report_context(folder: RunFolder, manifest: Manifest, progress: Progress) -> ReportContext:
     """Gathered after the estimates are made, so that it cannot enter them."""
-    exact, reason = None, f"the exact solution stops at {MAX_SITES} sites"
-    if manifest.sites <= MAX_SITES:
-        asked = experiment_from_tables(manifest.experiment)
-        exact = exact_occupancy(asked.model.hamiltonian, asked.operator, asked.times, progress)
+    asked = experiment_from_tables(manifest.experiment)
+    reason = why_no_exact(asked)
+    exact = {} if reason else exact_values(asked, progress)
+    closed = replace(asked, channels=(), layers=1, beta=0.0)
+    compare = (asked.channels or asked.beta) and not why_no_exact(closed)
     longest, timeline = _longest(manifest), None
     # Analysis needs only the manifest and the counts.
     if (folder.path / longest.file).exists():
         played = load_controls(folder.sequence_text(longest), longest.file)
         timeline = Timeline(longest.id, played.drive, played.detuning)
-    path = folder.path / COMPARISON
-    comparison = read_json(path) if path.exists() else {}
+    comparison, noise_free = _read_comparison(folder)
     return ReportContext(
         timeline=timeline,
         exact=exact,
-        exact_reason=reason if exact is None else "",
-        noise_free=np.array(comparison["noise_free"]) if comparison else None,
-        noise_terms=comparison.get("noise_terms", {}),
+        exact_reason=reason,
+        closed=exact_values(closed, progress) if compare else {},
+        noise_free=noise_free,
+        noise_terms=comparison.noise_terms,
+        noise_resolution=comparison.resolution,
+        lattice=asked.model.lattice,
         provenance=provenance(folder, manifest),
     )
 
 
 def provenance(folder: RunFolder, manifest: Manifest) -> list[str]:
     """Where the counts came from, in one line for each source."""
-    sources: dict[str, int] = {}
+    sources: Counter[str] = Counter()
+    truncations = []
     for entry in manifest.sequences:
         source = "supplied from outside"
         if record := folder.record(entry.id):
             noise = ", ".join(record["noise_terms"]) or "none"
             source = f"emulated by the {record['engine']} engine; noise applied: {noise}"
             if record["truncation_error"] is not None:
-                source += f"; truncation error {record['truncation_error']:.1e}"
-        sources[source] = sources.get(source, 0) + 1
-    return [f"Counts of {number} sequences {source}." for source, number in sources.items()]
+                truncations.append(record["truncation_error"])
+        sources[source] += 1
+    lines = [f"Counts of {n} sequence{'s' * (n > 1)} {source}." for source, n in sources.items()]
+    return lines + [f"Truncation error up to {max(truncations):.1e}."] if truncations else lines
 
 
 def write_noise_comparison(
@@ -72,27 +90,73 @@ def write_noise_comparison(
     signals = [entry for entry in manifest.sequences if entry.role == "signal"]
     played = {e.id: load_controls(folder.sequence_text(e), e.file) for e in signals}
 
-    def occupancy(entries: Sequence[SequenceEntry], part: Noise | None, task: str) -> np.ndarray:
-        jobs = [Job(e.id, played[e.id], e.shots if part else NOISE_FREE_SHOTS) for e in entries]
+    def results(entries: Sequence[SequenceEntry], part: Noise | None, task: str) -> Results:
+        sharing = Counter(entry.time_index for entry in entries)
+        jobs = [
+            Job(
+                e.id,
+                played[e.id],
+                e.shots if part else -(-NOISE_FREE_SHOTS // sharing[e.time_index]),
+            )
+            for e in entries
+        ]
         named = {
             **options,
             "progress": lambda _, done, total: options["progress"](task, done, total),
         }
-        outcomes = emulate_jobs(jobs, noise=part, **named)
-        counts = {outcome.id: Counts.from_table(outcome.counts) for outcome in outcomes}
-        only = manifest.model_copy(update={"sequences": tuple(entries)})
-        return analyze_counts(only, counts).occupancy.value
+        counts = {
+            outcome.id: replace(
+                Counts.from_table(outcome.counts),
+                batches=tuple(map(Counts.from_table, outcome.batches)),
+            )
+            for outcome in emulate_jobs(jobs, noise=part, **named)
+        }
+        return analyze_counts(manifest.model_copy(update={"sequences": tuple(entries)}), counts)
 
-    noise_free, index = occupancy(signals, None, "without noise"), _longest(manifest).time_index
-    last = [entry for entry in signals if entry.time_index == index]
-    terms = {
-        term: float(
-            np.abs(occupancy(last, noise.only(term), f"{term} alone") - noise_free)[index].max()
-        )
-        for term in noise.terms
-    }
-    comparison = {"noise_free": noise_free.tolist(), "noise_terms": terms}
-    write_atomically(folder.path / COMPARISON, json.dumps(comparison))
+    noise_free, trial = results(signals, None, "without noise"), _trial(manifest)
+    index, is_sample = trial[0].time_index, isinstance(trial[0].decoding, ProductDecoding)
+    clean = results(trial, None, "without noise") if is_sample else noise_free
+    comparison = _Comparison(
+        noise_free={path: e.to_dict()["value"] for path, e in noise_free.quantities.items()}
+    )
+    for term in noise.terms:
+        noisy = results(trial, noise.only(term), f"{term} alone")
+        paths = main_paths(noisy)
+        errors = np.abs([noisy[path].value[index] - clean[path].value[index] for path in paths])
+        # Post-selection may leave nothing to compare.
+        if np.isfinite(errors).any():
+            comparison.noise_terms[term] = float(np.nanmax(errors))
+            stderr = np.nanmax([noisy[path].stderr[index] for path in paths])
+            comparison.resolution = max(comparison.resolution, float(stderr))
+    write_atomically(folder.path / COMPARISON, json.dumps(comparison.model_dump()))
+
+
+def _trial(manifest: Manifest) -> list[SequenceEntry]:
+    """The fewest sequences of the longest time that give its main quantity."""
+    index = _longest(manifest).time_index
+    entries = [e for e in manifest.sequences if (e.role, e.time_index) == ("signal", index)]
+    if isinstance(last := entries[-1].decoding, ProductDecoding):
+        # The same few states are played with and without noise, so their own bias drops out.
+        states = [e for e in entries if getattr(e.decoding, "basis", None) == last.basis]
+        picks = np.random.default_rng(0).permutation(len(states))[:MOST_STATES]
+        shots = -(-sum(entry.shots for entry in states) // len(picks))
+        return [
+            e.model_copy(update={"shots": shots, "decoding": replace(e.decoding, array=None)})
+            for e in (states[k] for k in picks)
+            if isinstance(e.decoding, ProductDecoding)
+        ]
+    # The Bell samples are the main measurement, except under choi.
+    wanted = manifest.protocol != "choi"
+    return [e for e in entries if isinstance(e.decoding, BellDecoding) == wanted] or entries
+
+
+def _read_comparison(folder: RunFolder) -> tuple[_Comparison, dict[str, np.ndarray]]:
+    path = folder.path / COMPARISON
+    try:
+        comparison = _Comparison.model_validate(read_json(path) if path.exists() else {})
+        return comparison, {p: np.array(v, dtype=float) for p, v in comparison.noise_free.items()}
+    except ValueError:
+        raise AnalogVecError(f"{path} is damaged; delete it, and analyze again") from None
 
 
 def _longest(manifest: Manifest) -> SequenceEntry:

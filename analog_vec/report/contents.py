@@ -1,8 +1,14 @@
 """Which quantities the tables and figures show, and how."""
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 
 from analog_vec.analysis.results import Results
+
+MAX_SITES = 6
+"""That get a curve or a column of their own."""
 
 _DETAILS = (
     "size_variance",
@@ -11,6 +17,58 @@ _DETAILS = (
     "stabilizer_purities",
     "cut_entanglement",
 )
+_LABELS = {
+    "size": "mean size",
+    "stabilizer_entropy": "stabilizer entropy, order",
+    "stabilizer_purities": "stabilizer purity, order",
+    "cut_purity": "purity",
+}
+_HEADINGS = (
+    (
+        ("occupancy",),
+        "Light cone",
+        "The occupancy is the probability that a string of O(t) is not I on a site.",
+    ),
+    (
+        ("size", "size_variance"),
+        "Operator size",
+        "The number of sites on which a string of O(t) is not I.",
+    ),
+    (
+        ("norm", "success_rate"),
+        "Norm and post-selection",
+        "The norm tr(O(t)† O(t))/2ⁿ follows from the rate of the shots whose ancillas all read 0. "
+        "All else is normalised, and times the norm gives the unnormalised values.",
+    ),
+    (
+        ("otoc",),
+        "Out-of-time-order correlators",
+        "tr(O(t)† P O(t) P) / tr(O(t)† O(t)) for P on one site. It is 1 where O(t) has not arrived.",
+    ),
+    (("correlator",), "Two-point correlators", "tr(O(t) P)/2ⁿ for P on one site."),
+    (("two_time_correlator",), "Correlators of two times", "tr(O(t) P(t′))/2ⁿ."),
+    (("autocorrelator",), "Autocorrelators", "tr(P(t) P)/2ⁿ for P on one site."),
+    (
+        ("operator_purity", "operator_entanglement", "cut_purity"),
+        "Operator entanglement",
+        "The purity tr(ρ_A²) of vec(O(t)), for A the sites up to each cut and for A the "
+        "experiment's region. The entanglement is −ln of it.",
+    ),
+    (
+        ("stabilizer_purity", "stabilizer_entropy"),
+        "Stabilizer purity and entropy",
+        "The purity is Σ p² over the Pauli distribution, and the entropy of order α is "
+        "ln(Σ p^α)/(1 − α).",
+    ),
+    ((), "Other quantities", "As the experiment's [measure] table asks."),
+)
+
+
+class Section(NamedTuple):
+    title: str
+    note: str
+    by_site: list[str]
+    numbers: list[str]
 
 
 def family(path: str) -> str:
@@ -48,3 +106,46 @@ def headline_rows(results: Results) -> list[str]:
     paths = rows(results)
     covered = {"otoc": "occupancy" in results, "autocorrelator": "correlator" in results}
     return [path for path in paths if not covered.get(family(path))]
+
+
+def main_paths(results: Results) -> list[str]:
+    """The quantity that the protocol is run for, in each basis that has it."""
+    paths = headline_rows(results) or headline_numbers(results)
+    return [path for path in paths if family(path) == family(paths[0])]
+
+
+def sections(results: Results) -> list[Section]:
+    """Every quantity that has a figure, sorted under headings."""
+    found: dict[str, Section] = {}
+    by_site, plain = rows(results), numbers(results)
+    for path in sorted(by_site + plain, key=_rank):
+        if not path.startswith("unnormalised") and family(path) != "stabilizer_purities":
+            title, note = _HEADINGS[_rank(path)][1:]
+            section = found.setdefault(title, Section(title, note, [], []))
+            (section.by_site if path in by_site else section.numbers).append(path)
+    return list(found.values())
+
+
+def spread_over_time(results: Results, most: int) -> list[int]:
+    """The indices of at most this many times, in order, from the first to the last."""
+    order = np.argsort(results.times, kind="stable")
+    return order[np.linspace(0, len(order) - 1, min(len(order), most)).round().astype(int)].tolist()
+
+
+def liveliest_sites(results: Results, paths: Sequence[str]) -> list[int]:
+    """The few sites on which these quantities change most."""
+    values = np.vstack([results[path].value for path in paths])
+    change = np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))
+    return sorted(np.argsort(-change, kind="stable")[:MAX_SITES].tolist())
+
+
+def label(path: str) -> str:
+    """A quantity's name for an axis or a column."""
+    name, _, member = path.partition(".")
+    words = _LABELS.get(name, name.replace("_", " ").replace("otoc", "OTOC"))
+    return f"{words[:1].upper()}{words[1:]} {member}".strip()
+
+
+def _rank(path: str) -> int:
+    ranks = (k for k, (families, *_) in enumerate(_HEADINGS) if family(path) in families)
+    return next(ranks, len(_HEADINGS) - 1)

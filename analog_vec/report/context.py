@@ -5,6 +5,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from register_layouts import Lattice
+
 
 @dataclass(frozen=True, eq=False)
 class Timeline:
@@ -24,13 +26,18 @@ class ReportContext:
 
     timeline: Timeline | None = None
     """The longest signal sequence."""
-    exact: np.ndarray | None = None
-    """The exact occupancy, time × site."""
+    exact: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The true values of this very experiment, under the paths of the results."""
     exact_reason: str = ""
-    """Why there is no exact occupancy."""
-    noise_free: np.ndarray | None = None
-    """The occupancy of the compiled sequences played without noise, time × site."""
+    """Why there are none."""
+    closed: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """For a run with channels or beta, the true values without them."""
+    noise_free: Mapping[str, np.ndarray] = field(default_factory=dict)
+    """The values of the compiled sequences, played without noise."""
     noise_terms: Mapping[str, float] = field(default_factory=dict)
-    """The largest occupancy error that each noise term causes alone."""
+    """The largest error that each noise term alone causes in the main quantity."""
+    noise_resolution: float = 0.0
+    """The standard error of those figures."""
+    lattice: Lattice | None = None
     provenance: Sequence[str] = ()
     """Short lines on where the counts came from, such as the engine and the noise applied."""

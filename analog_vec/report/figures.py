@@ -1,117 +1,201 @@
-"""Figures of the results and their errors. Each function returns a new matplotlib Figure."""
+"""Figures of the results. Each function returns a new matplotlib Figure.
 
-from collections.abc import Mapping, Sequence
+`paths` name quantities as in results.json, and `context` holds what is drawn beside them.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.collections import EllipseCollection, LineCollection
+from matplotlib.colors import Colormap
 from matplotlib.figure import Figure
 from matplotlib.image import AxesImage
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from analog_vec.analysis.results import Results
-from analog_vec.compiler.budget import ErrorBudget
-from analog_vec.report.style import BLUE, GREEN, ORANGE, RED, literal, new_figure, open_frame
+from analog_vec.report.contents import family, label, liveliest_sites, lowest, spread_over_time
+from analog_vec.report.context import ReportContext
+from analog_vec.report.style import (
+    BLUE,
+    GREEN,
+    ORANGE,
+    PALETTE,
+    WIDTH,
+    literal,
+    new_figure,
+    open_frame,
+)
+from register_layouts import Lattice
 
-MAX_BARS = 16
+MAX_SNAPSHOTS = 6
 
-
-def light_cone_figure(results: Results, exact: np.ndarray | None = None) -> Figure:
-    """The occupancy by time and site, beside the exact one (time × site) if that is given."""
-    measured = results.occupancy
-    panels = {"Measured": measured.value}
-    if measured.raw is not None:
-        panels = {"Measured, raw": measured.raw.value, "Measured, mitigated": measured.value}
-    if exact is not None:
-        panels["Exact"] = exact
-    return _maps(results.times, panels, "Occupancy", "magma", 0)
-
-
-def otoc_figure(results: Results) -> Figure:
-    """The one-site OTOCs by time and site."""
-    panels = {f"P = {letter}": otoc.value for letter, otoc in results.otoc.items()}
-    return _maps(results.times, panels, "OTOC", "RdBu", -1)
+_ALONE = ReportContext()
+_LUMA = (0.3, 0.59, 0.11)
 
 
-def size_figure(
-    results: Results, exact: np.ndarray | None = None, noise_free: np.ndarray | None = None
-) -> Figure:
-    """The mean size against time. `exact` and `noise_free` are occupancies, time × site."""
-    figure = new_figure(3.4)
-    axes = figure.subplots()
-    order = np.argsort(results.times, kind="stable")
-    times, size = np.array(results.times)[order], results.size[order]
-    if exact is not None:
-        axes.plot(times, exact.sum(axis=1)[order], "k_-", lw=1, ms=14, label="Ideal")
-    if noise_free is not None:
-        compiled = noise_free.sum(axis=1)[order]
-        axes.plot(
-            times, compiled, "s--", c=GREEN, lw=1, ms=8, mfc="none", label="Compiled, no noise"
-        )
-    series = [("Measured", size, BLUE)]
-    if size.raw is not None:
-        series = [("Measured, raw", size.raw, ORANGE), ("Measured, mitigated", size, BLUE)]
-    for label, estimate, colour in series:
-        axes.errorbar(
-            times, estimate.value, estimate.stderr, fmt="o", c=colour, ms=4, capsize=3, label=label
-        )
-    axes.set(xlabel="Time t", ylabel="Mean size (sites)")
-    bottom, top = axes.get_ylim()
-    axes.set_ylim(min(0, bottom), max(1.1, top * 1.05))
-    figure.legend(loc="outside right upper", frameon=False)
-    open_frame(axes)
-    return figure
-
-
-def budget_figure(budget: ErrorBudget) -> Figure:
-    """What compilation alone costs: each block, and each sequence against the tolerance."""
-    blocks = [(block.name, block.patch_infidelity) for block in budget.blocks]
-    sequences = [(sequence.id, sequence.patch_error) for sequence in budget.sequences]
-    figure = new_figure(_bars_height(max(len(blocks), len(sequences))) + 0.3)
-    left, right = figure.subplots(1, 2)
-    _bars(left, blocks, "Infidelity on the worst patch", "Blocks")
-    _bars(right, sequences, "Distance from the ideal outcomes", "Sequences", budget.tolerance)
-    return figure
-
-
-def noise_figure(noise_terms: Mapping[str, float]) -> Figure:
-    """The largest occupancy error that each noise term causes alone."""
-    figure = new_figure(_bars_height(len(noise_terms)))
-    bars = sorted(noise_terms.items(), key=lambda term: -term[1])
-    _bars(figure.subplots(), bars, "Largest error of an occupancy, before mitigation", "")
-    return figure
-
-
-def _maps(
-    times: Sequence[float], panels: Mapping[str, np.ndarray], label: str, colours: str, low: float
-) -> Figure:
-    figure = new_figure(min(4.2, 1.7 + 0.36 * len(times)))
-    row = figure.subplots(1, len(panels), sharey=True, squeeze=False)[0]
-    order = np.argsort(times, kind="stable")
-    for axes, (title, values) in zip(row, panels.items(), strict=True):
+def map_figure(results: Results, paths: Sequence[str], context: ReportContext = _ALONE) -> Figure:
+    """Quantities of one family by time and site: raw, mitigated and exact, as far as they exist."""
+    panels = [_kinds(results, path, context) for path in paths]
+    kinds = list(dict.fromkeys(kind for panel in panels for kind in panel))
+    times, order = results.times, np.argsort(results.times, kind="stable")
+    # Several bases that have only one kind of value fit in one row.
+    shape = (len(paths), len(kinds)) if len(kinds) > 1 else (1, len(paths))
+    figure = new_figure(0.6 + shape[0] * min(3.6 / shape[0] ** 0.5, 0.7 + 0.3 * len(times)))
+    grid = figure.subplots(*shape, sharex=True, sharey=True, squeeze=False)
+    cells = [
+        (path, kind, panel) for path, panel in zip(paths, panels, strict=True) for kind in kinds
+    ]
+    for axes, (path, kind, panel) in zip(grid.flat, cells, strict=True):
+        if kind not in panel:
+            axes.set_axis_off()
+            continue
+        values = panel[kind][order]
         image = axes.imshow(
-            values[order],
-            cmap=colormaps[colours].with_extremes(bad="0.75"),
-            vmin=low,
+            values,
+            cmap=_colours(path),
+            vmin=lowest(path),
             vmax=1,
             origin="lower",
             aspect="auto",
             interpolation="nearest",
         )
-        axes.set(xlabel="Site", title=title)
+        member = path.partition(".")[2]
+        axes.set_title(literal(f"{member}: {kind.lower()}" if member else kind), size="medium")
+        if values.shape[1] * shape[1] <= 21 and len(times) <= 12 / shape[0] ** 0.5:
+            _write_values(axes, image, values)
+    for axes in grid[-1]:
+        axes.set_xlabel("Cut after site" if paths[0].startswith("cut_") else "Site")
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, min_n_ticks=1))
-        if values.shape[1] * len(panels) <= 21 and len(times) <= 12:
-            _write_values(axes, image, values[order])
     # One row for each time, since times may be uneven or repeated.
-    ticks = range(0, len(times), -(-len(times) // 12))
-    row[0].set_yticks(ticks, [f"{times[order[k]]:.4g}" for k in ticks])
-    row[0].set_ylabel("Time t")
-    figure.colorbar(image, ax=row, label=label, pad=0.02)
+    ticks = range(0, len(times), -(-len(times) // 9))
+    for axes in grid[:, 0]:
+        axes.set_yticks(ticks, [f"{times[order[k]]:.4g}" for k in ticks])
+        axes.set_ylabel("Time t")
+    title = literal(label(family(paths[0])))
+    figure.colorbar(image, ax=grid, label=title, pad=0.02, aspect=12 * shape[0])
     return figure
 
 
+def lattice_figure(
+    results: Results, path: str, lattice: Lattice, context: ReportContext = _ALONE
+) -> Figure:
+    """A quantity by site, drawn on the lattice for each of a few times."""
+    kinds, shown = _kinds(results, path, context), spread_over_time(results, MAX_SNAPSHOTS)
+    points = lattice.positions[:, :2]
+    low, high = points.min(axis=0) - 0.55, points.max(axis=0) + 0.55
+    inches = min((WIDTH - 1.5) / len(shown) * (high - low)[1] / (high - low)[0], 2.4)
+    figure = new_figure(0.5 + len(kinds) * (max(inches, 0.9) + 0.1))
+    grid = figure.subplots(len(kinds), len(shown), squeeze=False)
+    bonds = [points[list(bond)] for bond in lattice.bonds]
+    for row, (kind, values) in zip(grid, kinds.items(), strict=True):
+        for axes, index in zip(row, shown, strict=True):
+            axes.add_collection(LineCollection(bonds, colors="0.7", linewidths=0.8, zorder=0))
+            discs = EllipseCollection(
+                0.85, 0.85, 0, units="xy", offsets=points, offset_transform=axes.transData
+            )
+            discs.set(array=values[index], cmap=_colours(path), clim=(lowest(path), 1))
+            discs.set(edgecolor="0.5", linewidth=0.4)
+            axes.add_collection(discs)
+            # Rows count downwards, as the sites of a table do.
+            axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal")
+            axes.set(xticks=[], yticks=[], frame_on=False)
+            if len(points) <= 16:
+                dark = discs.to_rgba(np.ma.masked_invalid(values[index]))[:, :3] @ _LUMA < 0.5
+                for site, point in enumerate(points):
+                    colour = "white" if dark[site] else "black"
+                    axes.text(*point, str(site), c=colour, size=7, ha="center", va="center")
+        row[0].set_ylabel(kind.replace(", ", ",\n"))
+    for axes, index in zip(grid[0], shown, strict=True):
+        axes.set_title(f"t = {results.times[index]:.4g}", size="medium")
+    figure.colorbar(discs, ax=grid, label=literal(label(path)), pad=0.02, aspect=10 * len(kinds))
+    return figure
+
+
+def curves_figure(
+    results: Results, paths: Sequence[str], context: ReportContext = _ALONE
+) -> Figure:
+    """Quantities by site against time, with their errors, on the sites where they change most."""
+    figure = new_figure(3.1)
+    row = figure.subplots(1, len(paths), sharey=True, squeeze=False)[0]
+    order = np.argsort(results.times, kind="stable")
+    times, sites = np.array(results.times)[order], liveliest_sites(results, paths)
+    name, handles = "Cut after" if paths[0].startswith("cut_") else "Site", {}
+    for axes, path in zip(row, paths, strict=True):
+        for site, colour in zip(sites, PALETTE, strict=False):
+            if path in context.exact:
+                axes.plot(times, context.exact[path][order, site], "_-", c=colour, lw=1, ms=11)
+            one = results[path][order, site]
+            handles[f"{name} {site}"] = axes.errorbar(
+                times, one.value, one.stderr, fmt="o", c=colour, ms=3.5, capsize=2
+            )
+        axes.set(xlabel="Time t", ylabel=literal(label(path)))
+        open_frame(axes)
+    exact = {"Exact": Line2D([], [], c="0.3", lw=1)} if paths[0] in context.exact else {}
+    legend = handles | exact
+    figure.legend(legend.values(), legend, loc="outside right upper", frameon=False)
+    return figure
+
+
+def numbers_figure(
+    results: Results, paths: Sequence[str], context: ReportContext = _ALONE
+) -> Figure:
+    """Quantities that have one value for each time, each in a panel of its own."""
+    columns = len(paths) if len(paths) <= 3 else 2 if len(paths) == 4 else 3
+    rows = -(-len(paths) // columns)
+    figure = new_figure(0.5 + rows * (2.7 if rows == 1 else 2.2))
+    grid = figure.subplots(rows, columns, squeeze=False).ravel()
+    order = np.argsort(results.times, kind="stable")
+    times, legend = np.array(results.times)[order], {}
+    lines = [
+        (context.exact, "Exact", "_-", "black", 14),
+        (context.closed, "Closed system at β = 0, for contrast", ".:", "0.55", 7),
+        (context.noise_free, "Compiled, no noise", "s--", GREEN, 8),
+    ]
+    for axes, path in zip(grid, paths, strict=False):
+        for values, name, style, colour, size in lines:
+            if path in values:
+                curve = values[path][order]
+                axes.plot(times, curve, style, c=colour, lw=1, ms=size, mfc="none", label=name)
+        best = results[path][order]
+        series = [("Measured", best, BLUE)]
+        if best.raw is not None:
+            series = [("Measured, raw", best.raw, ORANGE), ("Measured, mitigated", best, BLUE)]
+        elif any(results[other].raw is not None for other in paths):
+            series = [("Measured, raw", best, ORANGE)]
+        for name, one, colour in series:
+            axes.errorbar(
+                times, one.value, one.stderr, fmt="o", c=colour, ms=4, capsize=3, label=name
+            )
+        axes.set_xlabel("Time t")
+        axes.set_title(literal(label(path))[:40], size="medium")
+        open_frame(axes)
+        handles, names = axes.get_legend_handles_labels()
+        legend |= dict(zip(names, handles, strict=True))
+    for axes in grid[len(paths) :]:
+        axes.remove()
+    figure.legend(
+        legend.values(), legend, loc="outside lower center", ncols=5, frameon=False, fontsize=9
+    )
+    return figure
+
+
+def _kinds(results: Results, path: str, context: ReportContext) -> dict[str, np.ndarray]:
+    measured = results[path]
+    kinds = {"Measured": measured.value}
+    if measured.raw is not None:
+        kinds = {"Measured, raw": measured.raw.value, "Measured, mitigated": measured.value}
+    return kinds | ({"Exact": context.exact[path]} if path in context.exact else {})
+
+
+def _colours(path: str) -> Colormap:
+    return colormaps["RdBu" if lowest(path) else "magma"].with_extremes(bad="0.75")
+
+
 def _write_values(axes: Axes, image: AxesImage, values: np.ndarray) -> None:
-    brightness = image.to_rgba(np.ma.masked_invalid(values))[..., :3] @ [0.3, 0.59, 0.11]
+    brightness = image.to_rgba(np.ma.masked_invalid(values))[..., :3] @ _LUMA
     for (row, site), value in np.ndenumerate(values):
         axes.text(
             site,
@@ -123,29 +207,3 @@ def _write_values(axes: Axes, image: AxesImage, values: np.ndarray) -> None:
             va="center",
             in_layout=False,
         )
-
-
-def _bars_height(bars: int) -> float:
-    return 1.0 + 0.24 * min(bars, MAX_BARS)
-
-
-def _bars(
-    axes: Axes, bars: Sequence[tuple[str, float]], label: str, title: str, limit: float = np.inf
-) -> None:
-    if len(bars) > MAX_BARS:
-        title = f"{title} (the worst {MAX_BARS} of {len(bars)})".strip()
-        bars = sorted(bars, key=lambda bar: -bar[1])[:MAX_BARS]
-    values = [value for _, value in bars]
-    drawn = axes.barh(range(len(bars)), values, color=[RED if v > limit else BLUE for v in values])
-    axes.bar_label(drawn, [f"{value:.2g}" for value in values], padding=3, size=8)
-    axes.set_yticks(range(len(bars)), [literal(name) for name, _ in bars], size=9)
-    longest = max(values, default=0.0)
-    if np.isfinite(limit):
-        label += f" (tolerance {limit:g})"
-        if limit <= 10 * longest:
-            axes.axvline(limit, c=RED, ls="--", lw=1)
-            longest = max(longest, limit)
-    axes.set(xlabel=label, title=title, xlim=(0, 1.18 * longest or 1))
-    axes.xaxis.set_major_locator(MaxNLocator(4))
-    axes.invert_yaxis()
-    open_frame(axes)

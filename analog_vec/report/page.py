@@ -1,43 +1,98 @@
-"""The report: one HTML page that needs no other file."""
+"""The report, as one HTML page that needs no other file, and its short form for notebooks."""
 
 import base64
 import heapq
 import io
-from collections.abc import Mapping
-from html import escape
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 from typing import Any
 
 import numpy as np
 from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
+from analog_vec.analysis.estimate import Estimate
 from analog_vec.analysis.results import Results
 from analog_vec.formats.manifest import Manifest
-from analog_vec.report import figures, sequence_figures
+from analog_vec.report import contents, error_figures, figures, sequence_figures
 from analog_vec.report.context import ReportContext
-from analog_vec.report.table import results_table, velocity_line, with_error
+from analog_vec.report.table import velocity_line, with_error
+
+MAX_ROWS = 25
+"""Of any table. results.json and the manifest hold the rest."""
+MAX_PANELS = 12
 
 _DPI = 130
 _TOP_STRINGS = 4
 _MAX_ITEMS = 12
+_MAX_CHARACTERS = 120
+
+
+@dataclass(frozen=True)
+class _Part:
+    """A section as it stands on the page."""
+
+    section: contents.Section
+    images: dict[str, str]
+    """Under their descriptions."""
+    columns: dict[str, Estimate]
+    remarks: list[str]
 
 
 def render_report(manifest: Manifest, results: Results, context: ReportContext) -> str:
     """The text of report.html."""
-    if "occupancy" not in results:
-        return f"<!DOCTYPE html><meta charset=utf-8><pre>{escape(results_table(results))}</pre>"
+    context = replace(context, noise_free=_matching(results, context.noise_free))
+    main = contents.main_paths(results)
     drawn = {
-        "light_cone": figures.light_cone_figure(results, context.exact),
-        "size": figures.size_figure(results, context.exact, context.noise_free),
-        "otoc": figures.otoc_figure(results),
         "register": sequence_figures.register_figure(manifest),
-        "budget": figures.budget_figure(manifest.budget),
+        "budget": error_figures.budget_figure(manifest.budget),
     }
     if context.timeline is not None:
         drawn["timeline"] = sequence_figures.timeline_figure(manifest, context.timeline)
-    if context.noise_terms:
-        drawn["noise"] = figures.noise_figure(context.noise_terms)
+    if context.noise_terms and main:
+        name = contents.label(contents.family(main[0]))
+        name = name if name.isupper() else name.lower()
+        drawn["noise"] = error_figures.noise_figure(context.noise_terms, name)
+    blocks = manifest.budget.blocks
+    if len(blocks) > MAX_ROWS:
+        blocks = tuple(heapq.nlargest(MAX_ROWS, blocks, key=lambda block: block.patch_infidelity))
+    distributions = getattr(results, "pauli_distribution", [])
+    shown = contents.spread_over_time(results, MAX_ROWS)
+    return _render(
+        "page.html",
+        manifest=manifest,
+        results=results,
+        context=context,
+        shown=shown,
+        parts=[_part(section, results, context) for section in contents.sections(results)],
+        images={name: _embedded(figure) for name, figure in drawn.items()},
+        operator=manifest.experiment.get("experiment", {}).get("operator", "O"),
+        top_strings={k: _top_strings(distributions[k]) for k in shown if distributions},
+        mitigated=any(estimate.raw is not None for estimate in results.quantities.values()),
+        blocks=blocks,
+        leftovers=heapq.nlargest(
+            MAX_ROWS, manifest.budget.leftover_couplings, key=lambda left: abs(left.angle)
+        ),
+    )
 
+
+def render_summary(results: Results) -> str:
+    """A table and a figure of the main quantities, as a fragment of HTML."""
+    paths = contents.main_paths(results)
+    columns = {contents.label(path): results[path] for path in contents.headline_numbers(results)}
+    images = []
+    if paths and results[paths[0]].value.ndim == 2:
+        images.append(_embedded(figures.map_figure(results, paths)))
+        for site in contents.liveliest_sites(results, paths[-1:]):
+            columns[f"{paths[-1]}[{site}]"] = results[paths[-1]][:, site]
+    elif paths:
+        images.append(_embedded(figures.numbers_figure(results, paths[:MAX_PANELS])))
+    shown = contents.spread_over_time(results, MAX_ROWS)
+    return _render("notebook.html", results=results, shown=shown, columns=columns, images=images)
+
+
+def _render(template: str, **values: Any) -> str:
     environment = Environment(
         loader=PackageLoader("analog_vec.report", "."),
         autoescape=True,
@@ -46,19 +101,74 @@ def render_report(manifest: Manifest, results: Results, context: ReportContext) 
         lstrip_blocks=True,
     )
     environment.filters |= {"with_error": with_error, "setting": _setting}
-    return environment.get_template("page.html").render(
-        manifest=manifest,
-        results=results,
-        context=context,
-        images={name: _embedded(figure) for name, figure in drawn.items()},
-        operator=manifest.experiment.get("experiment", {}).get("operator", "O"),
-        order=np.argsort(results.times, kind="stable").tolist(),
-        top_strings=[_top_strings(table) for table in results.pauli_distribution],
-        velocities=velocity_line(results),
-        largest_stderr=_largest(results.occupancy.stderr),
-        deviations=_deviations(results, context),
-        has_nulls=bool(np.isnan(results.occupancy.value).any()),
+    return environment.get_template(template).render(**values)
+
+
+def _part(section: contents.Section, results: Results, context: ReportContext) -> _Part:
+    drawn, remarks, lattice = {}, [], context.lattice
+    for family, members in groupby(section.by_site, contents.family):
+        paths, name = list(members), contents.label(family)
+        is_flat = lattice is not None and lattice.pattern != "ring" and family != "cut_purity"
+        if lattice is not None and is_flat and np.ptp(lattice.positions[:, :2], axis=0).all():
+            # The occupancy's maps already show where the OTOCs differ from 1.
+            for path in paths if paths == contents.main_paths(results) else paths[-1:]:
+                figure = figures.lattice_figure(results, path, lattice, context)
+                drawn[f"{contents.label(path)} on the lattice"] = figure
+        else:
+            drawn[f"{name} by time and site"] = figures.map_figure(results, paths, context)
+        drawn[f"{name} against time"] = figures.curves_figure(results, paths, context)
+        remarks += _remarks(results, paths, context)
+    if section.numbers:
+        figure = figures.numbers_figure(results, section.numbers[:MAX_PANELS], context)
+        drawn[f"{section.title} against time"] = figure
+    if len(section.numbers) > MAX_PANELS:
+        remarks.append(f"{MAX_PANELS} of {len(section.numbers)} are drawn.")
+    columns = {}
+    for path in section.numbers:
+        columns[contents.label(path)] = results[path]
+        if (raw := results[path].raw) is not None:
+            columns[f"{contents.label(path)}, raw"] = raw
+    if "norm" in section.numbers:
+        unnormalised = [p for p in contents.numbers(results) if p.startswith("unnormalised")]
+        columns |= {contents.label(path): results[path] for path in unnormalised}
+    if "size" in section.numbers:
+        remarks += [velocity_line(results), _effect_on_growth(results, context)]
+    return _Part(section, {name: _embedded(f) for name, f in drawn.items()}, columns, remarks)
+
+
+def _remarks(results: Results, paths: Sequence[str], context: ReportContext) -> list[str]:
+    """The largest standard error, and the largest distance of each kind from the exact value."""
+    estimates = [results[path] for path in paths]
+    remarks = [f"The largest standard error is {_largest([one.stderr for one in estimates])}."]
+    if any(np.isnan(one.value).any() for one in estimates):
+        remarks.append("Grey marks a null; see the warnings.")
+    if not all(path in context.exact for path in paths):
+        return remarks
+    kinds = {}
+    if all(path in context.noise_free for path in paths):
+        kinds["compiled without noise"] = [context.noise_free[path] for path in paths]
+    if is_mitigated := any(one.raw is not None for one in estimates):
+        kinds["raw"] = [(one.raw or one).value for one in estimates]
+    kinds["mitigated" if is_mitigated else "measured"] = [one.value for one in estimates]
+    exact = np.array([context.exact[path] for path in paths])
+    listed = ", ".join(f"{_largest(values - exact)} ({name})" for name, values in kinds.items())
+    return [*remarks, f"The largest difference from the exact value is {listed}."]
+
+
+def _effect_on_growth(results: Results, context: ReportContext) -> str:
+    if "size" not in context.closed:
+        return ""
+    last = int(np.argmax(np.abs(results.times)))
+    return (
+        f"At t = {results.times[last]:g} the mean size is {with_error(results['size'][last])}; "
+        f"in the closed system at β = 0 it would be {context.closed['size'][last]:.3g}."
     )
+
+
+def _matching(results: Results, values: Mapping[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """Those that have a counterpart of the same shape in the results."""
+    shapes = {path: estimate.value.shape for path, estimate in results.quantities.items()}
+    return {path: value for path, value in values.items() if shapes.get(path) == value.shape}
 
 
 def _embedded(figure: Figure) -> str:
@@ -67,22 +177,9 @@ def _embedded(figure: Figure) -> str:
     return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
 
 
-def _largest(values: np.ndarray) -> str:
-    known = np.abs(values[np.isfinite(values)])
+def _largest(values: Any) -> str:
+    known = np.abs(values)[np.isfinite(values)]
     return f"{known.max():.2g}" if known.size else "null"
-
-
-def _deviations(results: Results, context: ReportContext) -> dict[str, str]:
-    """The largest distance of each kind of occupancy from the exact one."""
-    if context.exact is None:
-        return {}
-    raw = results.occupancy.raw
-    kinds = {
-        "compiled without noise": context.noise_free,
-        "raw": None if raw is None else raw.value,
-        "measured" if raw is None else "mitigated": results.occupancy.value,
-    }
-    return {name: _largest(v - context.exact) for name, v in kinds.items() if v is not None}
 
 
 def _top_strings(frequencies: Mapping[str, float]) -> list[tuple[str, float]]:
@@ -101,7 +198,8 @@ def _setting(value: Any) -> str:
         return "; ".join(f"{key} = {_setting(item)}" for key, item in given.items())
     if isinstance(value, list | tuple):
         return f"[{_shortened([_setting(item) for item in value], ', ')}]"
-    return str(value).lower() if isinstance(value, bool) else str(value)
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    return text if len(text) <= _MAX_CHARACTERS else text[:_MAX_CHARACTERS] + "…"
 
 
 def _shortened(items: list[str], separator: str) -> str:

@@ -6,7 +6,7 @@ import numpy as np
 
 from analog_vec.analysis.estimate import Estimate
 from analog_vec.analysis.results import Results
-from analog_vec.report.contents import headline_numbers, headline_rows, lowest
+from analog_vec.report.contents import headline_numbers, headline_rows, lowest, spread_over_time
 
 MAX_ROWS = 20
 MAX_WIDTH = 100
@@ -18,8 +18,7 @@ _SHADES = " .:-=+*#%@"
 
 def results_table(results: Results) -> str:
     """The main quantities at each time, and the front velocities. Warnings are left out."""
-    order = np.argsort(results.times, kind="stable")
-    shown = order[np.linspace(0, len(order) - 1, min(len(order), MAX_ROWS)).round().astype(int)]
+    shown = spread_over_time(results, MAX_ROWS)
     numbers = {path: results[path] for path in headline_numbers(results)}
     if "size" in numbers and (raw := numbers["size"].raw) is not None:
         numbers = {"size": numbers["size"], "raw size": raw} | numbers
@@ -36,8 +35,8 @@ def results_table(results: Results) -> str:
     keys.append(["shots", *(str(results.shots[k]) for k in shown)])
     lines = _blocks(keys, columns)
 
-    if len(shown) < len(order):
-        lines.append(f"{len(shown)} of {len(order)} times are shown.")
+    if len(shown) < len(results.times):
+        lines.append(f"{len(shown)} of {len(results.times)} times are shown.")
     if rows:
         lines += _legend(results, rows)
     if velocities := velocity_line(results):
