@@ -78,7 +78,9 @@ def provenance(folder: RunFolder, manifest: Manifest) -> list[str]:
                 truncations.append(record["truncation_error"])
         sources[source] += 1
     lines = [f"Counts of {n} sequence{'s' * (n > 1)} {source}." for source, n in sources.items()]
-    return lines + [f"Truncation error up to {max(truncations):.1e}."] if truncations else lines
+    if truncations:
+        lines.append(f"Truncation error up to {max(truncations):.1e}.")
+    return lines
 
 
 def write_noise_comparison(

@@ -43,7 +43,7 @@ _HEADINGS = (
     (
         ("otoc",),
         "Out-of-time-order correlators",
-        "tr(O(t)† P O(t) P) / tr(O(t)† O(t)) for P on one site. It is 1 where O(t) has not arrived.",
+        "tr(O(t)† P O(t) P) / tr(O(t)† O(t)) for P on one site. It is 1 until O(t) arrives.",
     ),
     (("correlator",), "Two-point correlators", "tr(O(t) P)/2ⁿ for P on one site."),
     (("two_time_correlator",), "Correlators of two times", "tr(O(t) P(t′))/2ⁿ."),

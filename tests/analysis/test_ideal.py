@@ -1,0 +1,72 @@
+"""Ideal samples come from blocks and exact values from O(t), so each checks the other."""
+
+import numpy as np
+import pytest
+
+from analog_vec import ideal
+from analog_vec.errors import AnalogVecError
+
+TERMS = ["0.9 X0 Y1", "-0.7 Z1 Z2", "0.4 Y2", "0.8 X1", "0.3 Z0", "0.5 Z0 Z1", "0.6 X2"]
+CHIRAL = {"sites": 3, "terms": TERMS}
+ISING = {"lattice": "chain", "size": 3, "hx": 1.0, "hz": 0.5, "J": 1.0}
+DAMPING = [{"kind": "amplitude_damping", "sites": [0, 1], "p": 0.3}]
+REQUESTS = {
+    "entropy_orders": [2, 3],
+    "otocs": ["X0 | Y1"],
+    "backward_otocs": ["Z0 | Z0"],
+    "higher_otocs": [{"probe": "Z0", "order": 4}],
+    "superoperators": [{"name": "A", "terms": ["0.5 X0 | X0", "Z1 | Y2"], "moments": [1, 2]}],
+}
+
+
+def experiment(model=CHIRAL, tables=None, **settings):
+    asked = {"operator": "Y1", "times": [0.7, -0.4], "seed": 1} | settings
+    return {"model": model, "experiment": asked} | (tables or {})
+
+
+@pytest.mark.parametrize(
+    "asked",
+    [
+        experiment(tables={"measure": REQUESTS}),
+        experiment(protocol="one_sided"),
+        experiment(ISING, protocol="echo"),
+        experiment(ISING, protocol="quench"),
+        experiment(
+            protocol="choi", tables={"measure": {"correlators": ["X0 Z1"], "second_time": 0.2}}
+        ),
+        experiment(protocol="interferometer"),
+        experiment(protocol="two_copy", region=[0, 2]),
+        experiment(tables={"channel": DAMPING}, layers=2, times=[0.7]),
+    ],
+    ids=lambda asked: asked["experiment"].get("protocol", "bell"),
+)
+def test_ideal_samples_agree_with_the_exact_values(asked):
+    results, exact = ideal.sample(asked, shots=10**8), ideal.exact(asked)
+    assert set(exact) == set(results.quantities) - {"success_rate"}
+    for path, truth in exact.items():
+        assert np.all(np.abs(results[path].value - truth) < 4.5 * results[path].stderr + 1e-9), path
+        assert results[path].stderr.max() < 2e-3, path
+
+
+def test_exact_values_of_the_papers_bit_flip():
+    flip = {"channel": [{"kind": "bit_flip", "sites": [1], "p": 0.1}]}
+    exact = ideal.exact(experiment(ISING, flip, operator="Z1", times=[0.0]))
+    assert exact["norm"] == pytest.approx([0.64])
+    assert exact["unnormalised_otoc.X"][0] == pytest.approx([0.64, -0.64, 0.64])
+
+
+def test_a_long_evolution_on_more_atoms_than_a_dense_matrix_is_used_for():
+    chain = ISING | {"size": 9}
+    asked = experiment(chain, protocol="quench", operator="Z4", times=[0.8], bases="Z", states=32)
+    found = ideal.sample(asked, shots=10**7).correlator["Z"]
+    assert np.all(np.abs(found.value - ideal.exact(asked)["correlator.Z"]) < 3 * found.stderr)
+    assert found.stderr.max() < 0.1
+
+
+def test_the_seed_fixes_the_samples_and_too_much_is_refused():
+    first, second = (ideal.sample(experiment(), shots=50).to_dict() for _ in range(2))
+    assert first == second and first["shots"] == [50, 50]
+    with pytest.raises(AnalogVecError, match="26 atoms"):
+        ideal.sample(experiment(ISING | {"size": 13}))
+    with pytest.raises(AnalogVecError, match="shots is 0"):
+        ideal.sample(experiment(), shots=0)
