@@ -65,7 +65,8 @@ def test_a_long_evolution_on_more_atoms_than_a_dense_matrix_is_used_for():
 
 def test_the_seed_fixes_the_samples_and_too_much_is_refused():
     first, second = (ideal.sample(experiment(), shots=50).to_dict() for _ in range(2))
-    assert first == second and first["shots"] == [50, 50]
+    assert first == second
+    assert first["shots"] == [50, 50]
     with pytest.raises(AnalogVecError, match="26 atoms"):
         ideal.sample(experiment(ISING | {"size": 13}))
     with pytest.raises(AnalogVecError, match="shots is 0"):

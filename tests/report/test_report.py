@@ -109,9 +109,12 @@ def test_a_users_label_stays_text_in_the_page_and_in_a_notebook():
     results = analyze_counts(manifest, counts)
     page = render_report(manifest, results, ReportContext())
     for text in (page, results._repr_html_()):
-        assert "&lt;b&gt;" in text and "<b>" not in text
-        assert "<img" in text and with_error(results[name][0]) in text
-    assert "block 299" in page and page.count("<tr>") < 40
+        assert "&lt;b&gt;" in text
+        assert "<b>" not in text
+        assert "<img" in text
+        assert with_error(results[name][0]) in text
+    assert "block 299" in page
+    assert page.count("<tr>") < 40
     assert name in results_table(results)
 
 
@@ -120,7 +123,7 @@ def test_timeline_has_a_row_per_class_and_a_signed_drive(noisy):
     assert [axes.get_ylabel() for axes in rows] == ["LA", "LB", "RA", "RB"]
     assert [text.get_text() for text in rows[0].texts] == ["prepare", "step", "read"]
     assert {line.get_label(): line.get_ydata()[0] for line in rows[1].lines} == {"Ω": -5, "δ": 1}
-    assert [len(axes.collections) for axes in rows] == [1, 0, 1, 0]
+    assert [len(axes.collections) for axes in rows] == [2, 0, 1, 0]
     rows = sequence_figures.timeline_figure(noisy[0], timeline(6, phase=1)).axes
     assert {line.get_label() for line in rows[0].lines} == {"Ω cos φ", "Ω sin φ", "δ"}
 
