@@ -8,11 +8,13 @@ timeline. With --mitigate the shots are split between a signal, a reference and 
 """
 
 import argparse
+import json
 import resource
 import subprocess
 import sys
 import tempfile
 import time
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -21,21 +23,17 @@ from analog_vec.compiler.budget import ErrorBudget
 from analog_vec.formats.manifest import Atom, Manifest, SequenceEntry
 from analog_vec.protocols.decoding import BellDecoding, KnownBits
 
-CHUNK = 20_000
+SHOTS_PER_FILE = 50_000
 
 
-def write_counts(path: Path, chances: np.ndarray, shots: int, rng: np.random.Generator) -> None:
-    """Each atom reads 1 with its own chance."""
-    seen: dict[bytes, int] = {}
-    for start in range(0, shots, CHUNK):
-        bits = rng.random((min(CHUNK, shots - start), len(chances)), dtype=np.float32) < chances
-        for key in map(bytes, np.packbits(bits, axis=1)):
-            seen[key] = seen.get(key, 0) + 1
-    with path.open("wb") as file:
-        for k, (key, count) in enumerate(seen.items()):
-            text = (np.unpackbits(np.frombuffer(key, np.uint8))[: len(chances)] + 48).tobytes()
-            file.write(b'%s"%s": %d' % (b",\n" if k else b"{", text, count))
-        file.write(b"}")
+def write_counts(folder: Path, chances: np.ndarray, shots: int, rng: np.random.Generator) -> None:
+    """As the JSON files of several tasks. Each atom reads 1 with its own chance."""
+    folder.mkdir(parents=True)
+    for start in range(0, shots, SHOTS_PER_FILE):
+        shape = min(SHOTS_PER_FILE, shots - start), len(chances)
+        digits = (rng.random(shape, dtype=np.float32) < chances) + np.uint8(ord("0"))
+        table = Counter(row.tobytes().decode() for row in digits)
+        (folder / f"from-{start}.json").write_text(json.dumps(table), encoding="utf-8")
 
 
 def write_run(folder: Path, side: int, shots: int, mitigate: bool) -> None:
@@ -51,13 +49,14 @@ def write_run(folder: Path, side: int, shots: int, mitigate: bool) -> None:
             ("ground", "readout", None, KnownBits("0" * 2 * sites), 0 * cone + 0.01, 0.1),
             ("excited", "readout", None, KnownBits("1" * 2 * sites), 0 * cone + 0.95, 0.1),
         ]
-    (folder / "counts").mkdir()
     entries = []
     for name, role, index, decoding, chances, share in sequences:
-        write_counts(folder / "counts" / f"{name}.json", chances, round(share * shots), rng)
+        write_counts(folder / "counts" / name, chances, round(share * shots), rng)
         entry = {"id": name, "file": f"sequences/{name}.json", "sha256": "", "blocks": ()}
         entries.append(
-            SequenceEntry(**entry, shots=shots, role=role, time_index=index, decoding=decoding)
+            SequenceEntry(
+                **entry, shots=round(share * shots), role=role, time_index=index, decoding=decoding
+            )
         )
     manifest = Manifest(
         versions={},
@@ -90,7 +89,7 @@ def main() -> None:
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:
         write_run(Path(name), options.side, options.shots, options.mitigate)
-        size = sum(path.stat().st_size for path in Path(name, "counts").iterdir())
+        size = sum(path.stat().st_size for path in Path(name, "counts").rglob("*.json"))
         start = time.perf_counter()
         command = [sys.executable, "-c", "from analog_vec.cli import main; main()", "analyze", name]
         subprocess.run(command, check=True, stdout=subprocess.DEVNULL)
