@@ -1,7 +1,6 @@
 """The exact O(t) = e^{iHt} O e^{−iHt} by diagonalization, for up to 12 sites."""
 
 from collections.abc import Iterator, Sequence
-from functools import cache
 
 import numpy as np
 
@@ -51,17 +50,6 @@ def exact_occupancy(
             traced = split[:, 0, :, :, 0] + split[:, 1, :, :, 1]
             row[site] = 1 - np.vdot(traced, traced).real / 2 ** (sites + 1)
     return occupancy.clip(0, 1)
-
-
-def exact_unitary(pieces: Sequence[tuple[PauliSum, float]], sites: int) -> np.ndarray:
-    """The matrix of U, from constant Hamiltonians and their times. The first acts first."""
-    require_dense(sites)
-    spectrum = cache(lambda hamiltonian: np.linalg.eigh(hamiltonian.to_matrix()))
-    unitary = np.eye(2**sites, dtype=complex)
-    for hamiltonian, time in pieces:
-        energies, states = spectrum(hamiltonian)
-        unitary = states * np.exp(-1j * energies * time) @ (states.conj().T @ unitary)
-    return unitary
 
 
 def _evolve(
