@@ -1,5 +1,6 @@
 """From a manifest and its counts to every measured quantity."""
 
+import json
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
@@ -86,6 +87,10 @@ class Results:
             snapshot.frequencies() for snapshot in self._strings("pauli_distribution").snapshots
         ]
 
+    def most_frequent(self, count: int) -> list[dict[str, float]]:
+        """For each time the first entries of the Pauli distribution, by falling frequency."""
+        return [one.most_frequent(count) for one in self._strings("pauli_distribution").snapshots]
+
     @property
     def front(self) -> Mapping[str, geometry.Front] | None:
         """The "left" and the "right" end of the strings; None unless the model is a chain."""
@@ -142,6 +147,23 @@ class Results:
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of results.json."""
+        document = self._estimates()
+        if "front" in document:
+            document["pauli_distribution"] = [table or None for table in self.pauli_distribution]
+        return document
+
+    def to_json(self) -> str:
+        """The text of results.json. With many distinct strings it needs far less memory."""
+        document = self._estimates()
+        text = json.dumps(document, allow_nan=False)
+        if "front" not in document:
+            return text
+        pieces = [text[:-1], ', "pauli_distribution": [']
+        for index, snapshot in enumerate(self._strings("pauli_distribution").snapshots):
+            pieces += [", " * bool(index), *snapshot.json_pieces()]
+        return "".join([*pieces, "]}"])
+
+    def _estimates(self) -> dict[str, Any]:
         document: dict[str, Any] = {
             "format": FORMAT,
             "protocol": self.protocol,
@@ -158,7 +180,6 @@ class Results:
         if self._bell and self.protocol != "choi":
             fronts = (self.front or {}).items()
             document["front"] = {side: front.to_dict() for side, front in fronts} or None
-            document["pauli_distribution"] = [table or None for table in self.pauli_distribution]
         return document
 
     def _repr_html_(self) -> str:

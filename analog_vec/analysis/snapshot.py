@@ -1,8 +1,10 @@
 """All the data of one time, and averages over the whole strings in it."""
 
-from collections.abc import Callable, Sequence
+import json
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -16,7 +18,10 @@ from analog_vec.protocols.decoding import LETTERS
 Mean = Callable[[np.ndarray, Any], Moments]
 """Averages a table (labels × quantities), given the step that an unseen shot could make."""
 
+_CHUNK_STRINGS = 8192
 _SPELLING = bytes.maketrans(bytes(range(4)), LETTERS.encode())
+_QUADRUPLES = np.array(["".join(four) for four in product(LETTERS, repeat=4)], dtype="S4")
+"""The letters that each packed byte stands for."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,22 +63,35 @@ class Snapshot:
         strings, labels = np.unique(packed, return_inverse=True)
         return strings, np.split(labels, np.cumsum([len(s.weights) for s in self.signal])[:-1])
 
-    def strings(self) -> list[str]:
-        """The distinct strings as text such as "IZX", in alphabetical order."""
-        packed, texts = self.distinct[0], []
-        for start in range(0, len(packed), 8192):
-            octets = packed[start : start + 8192].view(np.uint8).reshape(-1, packed.itemsize, 1)
-            letters = octets >> np.array([6, 4, 2, 0], dtype=np.uint8) & 3
-            texts += spell(letters.reshape(len(octets), -1)[:, : self.sites].T)
-        return texts
+    def strings(self, which: Any = slice(None)) -> list[str]:
+        """The distinct strings as text such as "IZX", in alphabetical order, or some of them."""
+        packed = self.distinct[0][which]
+        text = _QUADRUPLES[packed.view(np.uint8)].tobytes().decode()
+        return [text[k : k + self.sites] for k in range(0, len(text), 4 * packed.itemsize)]
 
-    def frequencies(self) -> dict[str, float]:
+    @cached_property
+    def _frequencies(self) -> np.ndarray:
+        """The frequency of each distinct string."""
         strings, labels = self.distinct
         counts = np.zeros(len(strings))
         for sample, rows in zip(self.signal, labels, strict=True):
             counts += np.bincount(rows, sample.weights, len(strings))
-        pairs = zip(self.strings(), (counts / max(self.shots, 1)).tolist(), strict=True)
+        return counts / max(self.shots, 1)
+
+    def frequencies(self, which: Any = slice(None)) -> dict[str, float]:
+        pairs = zip(self.strings(which), self._frequencies[which].tolist(), strict=True)
         return {string: frequency for string, frequency in pairs if frequency}
+
+    def most_frequent(self, count: int) -> dict[str, float]:
+        return self.frequencies(np.argsort(-self._frequencies, kind="stable")[:count])
+
+    def json_pieces(self) -> Iterator[str]:
+        """The frequencies as JSON, without ever holding all the strings as objects."""
+        seen = np.flatnonzero(self._frequencies)
+        for start in range(0, len(seen), _CHUNK_STRINGS):
+            text = json.dumps(self.frequencies(seen[start : start + _CHUNK_STRINGS]))
+            yield (", " if start else "{") + text[1:-1]
+        yield "}" if len(seen) else "null"
 
     def raw_mean(self, labels: Sequence[np.ndarray], kinds: int) -> Mean:
         """Averages over the signal, given the label of each row of each sequence."""

@@ -22,9 +22,10 @@ from analog_vec.formats.sequence_file import load_controls
 from analog_vec.formats.text import read_json
 from analog_vec.progress import Progress
 from analog_vec.protocols.decoding import BellDecoding, ProductDecoding
+from analog_vec.protocols.experiment import Experiment
 from analog_vec.report.contents import main_paths
 from analog_vec.report.context import ReportContext, Timeline
-from analog_vec.report.theory import exact_values, why_no_exact
+from analog_vec.report.theory import exact_values
 
 COMPARISON = "emulation/comparison.json"
 NOISE_FREE_SHOTS = 200_000
@@ -42,10 +43,10 @@ class _Comparison(BaseModel):
 def report_context(folder: RunFolder, manifest: Manifest, progress: Progress) -> ReportContext:
     """Gathered after the estimates are made, so that it cannot enter them."""
     asked = experiment_from_tables(manifest.experiment)
-    reason = why_no_exact(asked)
-    exact = {} if reason else exact_values(asked, progress)
-    closed = replace(asked, channels=(), layers=1, beta=0.0)
-    compare = (asked.channels or asked.beta) and not why_no_exact(closed)
+    exact, reason = _theory(asked, progress)
+    closed: dict[str, np.ndarray] = {}
+    if asked.channels or asked.beta:
+        closed, _ = _theory(replace(asked, channels=(), layers=1, beta=0.0), progress)
     longest, timeline = _longest(manifest), None
     # Analysis needs only the manifest and the counts.
     if (folder.path / longest.file).exists():
@@ -56,7 +57,7 @@ def report_context(folder: RunFolder, manifest: Manifest, progress: Progress) ->
         timeline=timeline,
         exact=exact,
         exact_reason=reason,
-        closed=exact_values(closed, progress) if compare else {},
+        closed=closed,
         noise_free=noise_free,
         noise_terms=comparison.noise_terms,
         noise_resolution=comparison.resolution,
@@ -131,6 +132,14 @@ def write_noise_comparison(
             stderr = np.nanmax([noisy[path].stderr[index] for path in paths])
             comparison.resolution = max(comparison.resolution, float(stderr))
     write_atomically(folder.path / COMPARISON, json.dumps(comparison.model_dump()))
+
+
+def _theory(asked: Experiment, progress: Progress) -> tuple[dict[str, np.ndarray], str]:
+    """The exact values, or why there are none."""
+    try:
+        return exact_values(asked, progress), ""
+    except AnalogVecError as refusal:
+        return {}, str(refusal)
 
 
 def _trial(manifest: Manifest) -> list[SequenceEntry]:

@@ -57,7 +57,7 @@ def render_report(manifest: Manifest, results: Results, context: ReportContext) 
     blocks = manifest.budget.blocks
     if len(blocks) > MAX_ROWS:
         blocks = tuple(heapq.nlargest(MAX_ROWS, blocks, key=lambda block: block.patch_infidelity))
-    distributions = getattr(results, "pauli_distribution", [])
+    distributions = results.most_frequent(_TOP_STRINGS) if "occupancy" in results else []
     shown = contents.spread_over_time(results, MAX_ROWS)
     return _render(
         "page.html",
@@ -183,11 +183,10 @@ def _largest(values: Any) -> str:
 
 
 def _top_strings(frequencies: Mapping[str, float]) -> list[tuple[str, float]]:
-    """The most frequent strings, written like "X1 Z2"."""
-    top = heapq.nlargest(_TOP_STRINGS, frequencies.items(), key=lambda item: item[1])
+    """The strings, written like "X1 Z2"."""
     return [
         (_shortened([f"{a}{k}" for k, a in enumerate(string) if a != "I"], " ") or "I", frequency)
-        for string, frequency in top
+        for string, frequency in frequencies.items()
     ]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from analog_vec.analysis.mitigation import COMMUTES
 from analog_vec.errors import AnalogVecError
 from analog_vec.operators.exact import exact_evolution
+from analog_vec.operators.free_fermions import is_free, piecewise_solution
 from analog_vec.operators.open_system import exact_operator
 from analog_vec.operators.vectorization import MAX_SITES, pauli_amplitudes
 from analog_vec.progress import Progress, silent
@@ -26,8 +27,9 @@ Values = dict[str, np.ndarray | float]
 
 def exact_values(asked: Experiment, progress: Progress = silent) -> dict[str, np.ndarray]:
     """With time as the first axis. Channels, beta and schedules are all taken into account."""
-    if reason := why_no_exact(asked):
-        raise AnalogVecError(f"{reason}; use fewer sites")
+    limit = MAX_SITES if _is_plain(asked) and not _has_settings(asked) else MAX_GENERAL_SITES
+    if asked.model.lattice.sites > limit:
+        return _free_fermions(asked, limit, progress)
     values = {}
     if asked.protocol in _FROM_OPERATOR:
         rows = [_of_operator(asked, matrix) for matrix in _operators(asked, progress)]
@@ -40,11 +42,21 @@ def exact_values(asked: Experiment, progress: Progress = silent) -> dict[str, np
     return values
 
 
-def why_no_exact(asked: Experiment) -> str:
-    """Empty where `exact_values` has an answer."""
-    limit = MAX_SITES if _is_plain(asked) and not _has_settings(asked) else MAX_GENERAL_SITES
-    too_many = asked.model.lattice.sites > limit
-    return f"the exact solution of this experiment stops at {limit} sites" if too_many else ""
+def _free_fermions(asked: Experiment, limit: int, progress: Progress) -> dict[str, np.ndarray]:
+    """What is known of a model that is too large for dense matrices."""
+    evolutions = [asked.model.pieces(time) for time in asked.times]
+    hamiltonians = {id(h): h for pieces in evolutions for h, _ in pieces}.values()
+    has_otocs = asked.protocol in ("bell", "one_sided", "echo")
+    if not has_otocs or asked.channels or asked.beta or not all(map(is_free, hamiltonians)):
+        raise AnalogVecError(
+            f"the model has {asked.model.lattice.sites} sites, and the exact solution of this "
+            f"experiment stops at {limit}"
+        )
+    solution = piecewise_solution(evolutions, asked.operator, progress)
+    values = {f"otoc.{letter}": otoc for letter, otoc in solution.otoc.items()}
+    if asked.protocol == "echo":
+        return values
+    return values | {"occupancy": solution.occupancy, "size": solution.occupancy.sum(axis=1)}
 
 
 def _has_settings(asked: Experiment) -> bool:

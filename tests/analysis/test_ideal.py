@@ -71,3 +71,19 @@ def test_the_seed_fixes_the_samples_and_too_much_is_refused():
         ideal.sample(experiment(ISING | {"size": 13}))
     with pytest.raises(AnalogVecError, match="shots is 0"):
         ideal.sample(experiment(), shots=0)
+
+
+def test_a_long_chain_is_exact_only_without_a_longitudinal_field():
+    free = ISING | {"hz": 0.0}
+    short, long = (
+        ideal.exact(experiment(free | {"size": sites}, operator="Z0", times=[0.3]))
+        for sites in (6, 40)
+    )
+    assert long["otoc.X"][:, :6] == pytest.approx(short["otoc.X"], abs=1e-6)
+    assert long["size"] == pytest.approx(short["size"], abs=1e-6)
+    for asked in (
+        experiment(ISING | {"size": 40}),
+        experiment(free | {"size": 40}, {"channel": DAMPING}),
+    ):
+        with pytest.raises(AnalogVecError, match="40 sites"):
+            ideal.exact(asked)

@@ -20,12 +20,15 @@ def analyze(tables, times=None, **changes):
 
 
 def strict_json(results):
-    return json.loads(json.dumps(results.to_dict(), allow_nan=False))
+    document = json.loads(results.to_json())
+    assert document == results.to_dict()
+    return document
 
 
 def test_a_small_table_by_hand():
     data = strict_json(analyze([{"IZI": 50, "XZI": 30, "IYX": 10, "III": 10}]))
     assert data["pauli_distribution"] == [{"III": 0.1, "IYX": 0.1, "IZI": 0.5, "XZI": 0.3}]
+    assert analyze([{"IZ": 1, "XI": 7, "YY": 2}]).most_frequent(2) == [{"XI": 0.7, "YY": 0.2}]
     assert (data["times"], data["shots"]) == ([0], [100])
     for estimate, truth in [
         (data["occupancy"], [0.3, 0.9, 0.1]),
@@ -161,4 +164,5 @@ def test_memory_grows_with_the_data_and_not_with_the_strings_that_could_occur():
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 40e6
+    assert sum(strict_json(results)["pauli_distribution"][0].values()) == pytest.approx(1)
     assert abs(results.size.value[0] - 3) < 3 * results.size.stderr[0] < 1.5
