@@ -41,7 +41,9 @@ class CompiledProgram:
     program: Program
     schedule: BeamSchedule | MapSchedule
     edges_ns: tuple[int, ...]
-    """Where each block starts, and where the last one ends."""
+    """Where each block starts, and where the last one ends, as the atoms feel it."""
+    frames: np.ndarray | None = None
+    """Edge × atom × 3: the v of the turn exp(−i v·σ) that the blocks leave on each atom there."""
 
 
 @dataclass(frozen=True, eq=False)

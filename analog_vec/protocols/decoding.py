@@ -6,6 +6,7 @@ from typing import Literal
 import numpy as np
 
 LETTERS = "IXYZ"
+Basis = Literal["X", "Y", "Z"]
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class ProductDecoding:
     - `quench`: the mean of s_k · sign · Π m_j over `support` is tr(O(t) P_k)/2^n.
     """
 
-    basis: Literal["X", "Y", "Z"]
+    basis: Basis
     prepared: str
     flips: str
     array: int | None
-    """Its orthogonal array: arrays are independent, and each alone is unbiased.
+    """Its orthogonal array: each alone is unbiased, and their spread bounds the error.
 
     None where the states are all the 2^n that exist, so that only shot noise is left.
     """

@@ -1,0 +1,1 @@
+"""The compiler for machines with one global drive and one detuning map."""

@@ -1,0 +1,175 @@
+"""Search for the weights of the map and the waveforms of every slot.
+
+The landscape is rough, above all in the weights. Many seeded starts on the hardest sequences are
+thinned out as they descend, and the best have their slots drawn anew, one at a time.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from itertools import count
+
+import numpy as np
+from scipy.ndimage import gaussian_filter1d
+
+from analog_vec.compiler.cache import Arrays, cached
+from analog_vec.compiler.maps.cost import Level
+from analog_vec.compiler.maps.joint import Pulses, improve, knot_bounds
+from analog_vec.compiler.maps.minima import legal_weights, shortfall
+from analog_vec.compiler.maps.problem import MapProblem
+from analog_vec.compiler.maps.waveforms import knot_times
+from analog_vec.compiler.search import in_parallel
+
+STARTS = 96
+SURVIVORS = 4
+ROUNDS = 8
+STAGES = 5 + ROUNDS
+GOOD_ENOUGH = 3e-4
+"""The cost for each atom at which the search stops early."""
+TWO_LEVEL_ROBUSTNESS = 0.05
+"""Two weights can be made robust at little cost, so there published noise guides the search."""
+PUBLISHED_NOISE_SHARE = 0.1
+"""Elsewhere it enters the last descent, scaled to this fraction of the noise-free cost."""
+
+
+def fit_map(problem: MapProblem, report: Callable[[int], None]) -> Pulses:
+    """The best pulses found. `report` is told how many of the `STAGES` are done."""
+    arrays = cached(problem, lambda: _as_arrays(_Search(problem, report).solve()))
+    numbers = range(len(problem.slots))
+    return Pulses(
+        arrays["weights"],
+        {k: arrays[f"knots {k}"] for k in numbers},
+        {k: arrays[f"frame {k}"] for k in numbers if problem.slots[k].owns_frame},
+        dict(enumerate(arrays["costs"].tolist())),
+    )
+
+
+def _as_arrays(pulses: Pulses) -> Arrays:
+    arrays = {f"knots {k}": knots for k, knots in pulses.knots.items()}
+    arrays |= {f"frame {k}": frame for k, frame in pulses.frames.items()}
+    costs = np.array([pulses.costs[k] for k in sorted(pulses.costs)])
+    return arrays | {"weights": pulses.weights, "costs": costs}
+
+
+def _best(candidates: Sequence[Pulses], number: int) -> list[Pulses]:
+    return sorted(candidates, key=lambda pulses: pulses.cost)[:number]
+
+
+class _Search:
+    def __init__(self, problem: MapProblem, report: Callable[[int], None]) -> None:
+        self.problem, self.labels = problem, len(problem.fields)
+        stages = count(1)
+        self.tick = lambda: report(next(stages))
+        self.main = [k for k in problem.hardest if problem.slots[k].uses_map]
+        self.free = np.zeros(self.labels), np.ones(self.labels)
+        robust = 1.0 if problem.noise_is_declared else TWO_LEVEL_ROBUSTNESS * (self.labels <= 2)
+        turn_ns = 1000 / problem.ranges.amplitude
+        # Single atoms are cheap enough for triples from the start.
+        gates = 3 if len(problem.slots[0].members[0][0].labels) == 1 else 2
+        self.rough = Level(gates, turn_ns / 2, 2, robust)
+        self.careful = Level(3, turn_ns / 2.5, 2, robust)
+        self.exact = Level(3, turn_ns / 5, 4, robust)
+
+    def solve(self) -> Pulses:
+        pulses = self._choose_weights()
+        for k, slot in enumerate(self.problem.slots):
+            if k not in pulses.knots:
+                tries = 12 if slot.uses_map else 2
+                pulses = self._add(pulses, k, tries)
+        self.tick()
+        return self._polish(pulses)
+
+    def _descend(self, pulses: Pulses, level: Level, iterations: int) -> Pulses:
+        return improve(self.problem, pulses, self.main, level, iterations, self.free)
+
+    def _is_done(self, pulses: Pulses) -> bool:
+        return pulses.cost < GOOD_ENOUGH * self.problem.atoms
+
+    def _choose_weights(self) -> Pulses:
+        if not self.main:
+            return Pulses(np.zeros(self.labels), {}, {}, {})
+        starts = min(STARTS, 4 * self.labels**2)
+        if self.problem.noise_is_declared:
+            starts //= 2
+        field = in_parallel(lambda s: self._descend(self._start(s), self.rough, 250), range(starts))
+        for keep, level in ((starts // 4, self.rough), (starts // 12, self.careful)):
+            self.tick()
+            leaders = _best(field, max(keep, SURVIVORS))
+            field = in_parallel(lambda p, at=level: self._descend(p, at, 400), leaders)  # type: ignore[misc]
+        self.tick()
+        for round_ in range(ROUNDS if self.labels > 2 else 0):
+            field = _best(field, SURVIVORS if round_ < ROUNDS // 2 else SURVIVORS // 2)
+            if self._is_done(field[0]):
+                break
+            jobs = [(pulses, round_, place) for place, pulses in enumerate(field)]
+            field = in_parallel(lambda job: self._redraw(*job), jobs)
+            self.tick()
+        return _best(field, 1)[0]
+
+    def _start(self, seed: int) -> Pulses:
+        rng = np.random.default_rng(seed)
+        weights = rng.permutation(np.linspace(0, 1, self.labels))
+        knots = {k: self._draw(k, rng) for k in self.main}
+        owners = (k for k in self.main if self.problem.slots[k].owns_frame)
+        return Pulses(weights, knots, {k: rng.normal(0, 0.5, (self.labels, 3)) for k in owners}, {})
+
+    def _draw(self, number: int, rng: np.random.Generator, plain: bool = False) -> np.ndarray:
+        """Random waveforms, or with `plain` nearly constant ones where the atoms do the block."""
+        slot, ranges = self.problem.slots[number], self.problem.ranges
+        inner = len(knot_times(slot.duration_ns, ranges)) - 2
+        unit = ranges.knot_ns / 1000
+        noise = gaussian_filter1d(rng.normal(size=(3, inner)), 0.6 / (ranges.amplitude * unit))
+        noise /= noise.std()
+        mean = np.array([0.6 * ranges.amplitude, 0, -rng.uniform(0.2, 0.6) * ranges.local]) * unit
+        spread = np.array([0.3 * ranges.amplitude * unit, 0.6 * ranges.amplitude * unit, mean[2]])
+        if plain and slot.native:
+            mean = np.array([*slot.native, 0]) * ranges.knot_ns * (inner + 1) / slot.duration_ns
+            mean, spread = mean / inner, spread / 100
+        drawn = mean[:, None] + spread[:, None] * noise * [[1], [1], [0.7]]
+        return np.clip(drawn, *knot_bounds(self.problem, number, inner))
+
+    def _redraw(self, pulses: Pulses, round_: int, place: int) -> Pulses:
+        """Try new waveforms for each slot in turn, and keep what helps."""
+        rng = np.random.default_rng([round_, place])
+        trial = pulses
+        for k in self.main:
+            rivals = [
+                improve(self.problem, start, [k], self.rough, 200, hold=[k])
+                for _ in range(4)
+                for start in [replace(trial, knots=trial.knots | {k: self._draw(k, rng)})]
+            ]
+            rival = improve(self.problem, _best(rivals, 1)[0], [k], self.careful, 100, hold=[k])
+            # The old waveforms have had the weights and frames tuned to them; the new have not.
+            if rival.costs[k] < 1.6 * trial.costs[k]:
+                trial = rival
+        return _best([pulses, self._descend(trial, self.careful, 400)], 1)[0]
+
+    def _add(self, pulses: Pulses, number: int, tries: int) -> Pulses:
+        """Fit one more slot, at the weights and the later frames that are already chosen."""
+        slot = self.problem.slots[number]
+
+        def attempt(seed: int) -> Pulses:
+            rng = np.random.default_rng([number, seed])
+            plain = seed == 0
+            frame = {number: rng.normal(0, 0.5, (self.labels, 3))} if slot.owns_frame else {}
+            knots = pulses.knots | {number: self._draw(number, rng, plain)}
+            start = replace(pulses, knots=knots, frames=pulses.frames | frame)
+            return improve(self.problem, start, [number], self.rough, 300)
+
+        def finish(start: Pulses) -> Pulses:
+            return improve(self.problem, start, [number], self.careful, 300)
+
+        # Where the atoms do a step by themselves, only declared noise justifies anything else.
+        if slot.native and not slot.uses_map and not self.problem.noise_is_declared:
+            tries = 1
+        return _best(in_parallel(finish, _best(in_parallel(attempt, range(tries)), 2)), 1)[0]
+
+    def _polish(self, pulses: Pulses) -> Pulses:
+        problem, numbers = self.problem, range(len(self.problem.slots))
+        level = self.exact
+        if not level.robustness:
+            quiet = improve(problem, pulses, numbers, level, 0).cost
+            noisy = improve(problem, pulses, numbers, level._replace(robustness=1.0), 0).cost
+            share = PUBLISHED_NOISE_SHARE * quiet / max(noisy - quiet, 1e-9)
+            level = level._replace(robustness=min(share, 1.0))
+        bounds = legal_weights(problem, pulses)
+        return improve(problem, pulses, numbers, level, 600, bounds, shortfall(problem, bounds[0]))

@@ -1,0 +1,56 @@
+"""All that a fit on a detuning map depends on."""
+
+from dataclasses import dataclass
+
+from analog_vec.compiler.maps.families import Member
+from analog_vec.compiler.maps.waveforms import Ranges
+from analog_vec.protocols.blocks import End
+
+
+@dataclass(frozen=True, eq=False)
+class Slot:
+    """One set of waveforms, which is to do a block's unitary between two one-atom frames.
+
+    Where two blocks meet, each label may stand in any frame, which the later block owns and the
+    earlier one must end in. The frames cancel in the sequence, and save the time of returning.
+    """
+
+    members: tuple[tuple[Member, ...], ...]
+    """The patches of one, two and three gates."""
+    duration_ns: int
+    uses_map: bool
+    free_phases: End
+    owns_frame: bool
+    ends_in: int | None
+    """The slot whose frame this one ends in. That is always an earlier one in the list."""
+    native: tuple[float, float] | None
+    """The areas of Ω and δ, in rad, with which the atoms nearly do the block by themselves."""
+
+
+@dataclass(frozen=True)
+class MapNoise:
+    """The errors that a fit is to withstand."""
+
+    decay_rate: float = 0.0
+    """Fidelity lost by one atom, in 1/µs."""
+    weight_sigma: float = 0.0
+    detuning_sigma: float = 0.0
+    amplitude_sigma: float = 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class MapProblem:
+    """It holds patches of blocks, and so never the operator O(t)."""
+
+    slots: tuple[Slot, ...]
+    fields: tuple[float, ...]
+    """Each label's mean field in rad/µs, counted from the one that the global detuning cancels."""
+    ranges: Ranges
+    noise: MapNoise
+    noise_is_declared: bool
+    """Otherwise it is the device's published noise, which counts for less."""
+    sequences: tuple[tuple[int, ...], ...]
+    """The slots of each distinct sequence."""
+    hardest: tuple[int, ...]
+    """The slots of the longest sequences, for which the weights are chosen."""
+    atoms: int

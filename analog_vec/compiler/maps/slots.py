@@ -1,0 +1,99 @@
+"""Sort the blocks of a plan into the slots of a fit."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from analog_vec.compiler.maps.families import evened, members
+from analog_vec.compiler.maps.problem import Slot
+from analog_vec.compiler.maps.timing import Need
+from analog_vec.compiler.patches import BlockIndex
+from analog_vec.protocols.blocks import Block, Program
+from analog_vec.protocols.labels import Labels
+
+
+@dataclass(frozen=True, eq=False)
+class Group:
+    """Programs that share their labels, and so one fit."""
+
+    programs: tuple[Program, ...]
+    labels: Mapping[str, tuple[int, ...]]
+    """For each program's id, the number of each atom's label."""
+    label_count: int
+    needs: Mapping[str, Need]
+
+
+def group_of(programs: Sequence[Program], labels: Mapping[str, Labels]) -> Group:
+    names = sorted({label for program in programs for label in labels[program.id]})
+    numbered = {p.id: tuple(map(names.index, labels[p.id])) for p in programs}
+    has_ends = len({" end" in name for name in names}) > 1
+    needs = {}
+    for name, uses in _uses(programs, numbered).items():
+        block = uses[0][0]
+        is_uniform = len({role for b in dict(uses) for role in _roles(b)}) == 1
+        uses_map = has_ends or not is_uniform or len(block.gates[0].atoms) > 1
+        needs[name] = Need(block, uses_map, len({k for _, own in uses for k in own}))
+    return Group(tuple(programs), numbered, len(names), needs)
+
+
+def slots_of(
+    group: Group, couplings: np.ndarray, durations_ns: Mapping[str, int]
+) -> tuple[tuple[Slot, ...], dict[str, tuple[int, ...]]]:
+    """The slots, and for each program's id the slot of each of its blocks.
+
+    Sequences are walked from their ends, and share slots for as long as they agree.
+    """
+    even, patches = evened(couplings), {}
+    for name, uses in _uses(group.programs, group.labels).items():
+        if not group.needs[name].uses_map:
+            uses = [(uses[0][0], (0,) * len(couplings))]
+        patches[name] = tuple(members(uses, even, gates) for gates in (1, 2, 3))
+    numbers: dict[tuple, int] = {}
+    slots, chains = [], {}
+    for program in group.programs:
+        mapped = [group.needs[block.name].uses_map for block in program.blocks]
+        chain: list[int] = []
+        ends_in = None
+        for place, block in reversed(list(enumerate(program.blocks))):
+            owns_frame = place > 0 and mapped[place] and mapped[place - 1]
+            key = block.name, owns_frame, ends_in
+            if key not in numbers:
+                numbers[key] = len(slots)
+                shape = patches[block.name], durations_ns[block.name], mapped[place]
+                slots.append(Slot(*shape, block.free_phases, owns_frame, ends_in, _native(block)))
+            chain.insert(0, numbers[key])
+            ends_in = numbers[key] if owns_frame else None
+        chains[program.id] = tuple(chain)
+    return tuple(slots), chains
+
+
+def mean_fields(group: Group, couplings: np.ndarray) -> np.ndarray:
+    """The detuning in rad/µs that turns V n n into V ZZ/4, averaged over each label's atoms."""
+    labels = np.array(list(group.labels.values())).ravel()
+    fields = np.tile(couplings.sum(1) / 2, len(group.labels))
+    return np.bincount(labels, fields) / np.bincount(labels)
+
+
+def _uses(
+    programs: Sequence[Program], labels: Mapping[str, tuple[int, ...]]
+) -> dict[str, list[tuple[Block, tuple[int, ...]]]]:
+    uses: dict[str, dict[tuple[Block, tuple[int, ...]], None]] = {}
+    for program in programs:
+        for block in program.blocks:
+            uses.setdefault(block.name, {})[block, labels[program.id]] = None
+    return {name: list(own) for name, own in uses.items()}
+
+
+def _roles(block: Block) -> set[tuple]:
+    """What the block asks of each of its gates alone."""
+    index = BlockIndex(block)
+    gates = zip(block.gates, index.gate_keys, strict=True)
+    return {(key, index.terms(gate.atoms)) for gate, key in gates}
+
+
+def _native(block: Block) -> tuple[float, float] | None:
+    if block.generator is None:
+        return None
+    x, z = (block.generator.terms.get(((0, letter),), 0) for letter in "XZ")
+    return round(2 * x.real, 12), round(2 * z.real, 12)
