@@ -32,6 +32,19 @@ class LeftoverCoupling:
 
 
 @dataclass(frozen=True)
+class ModelError:
+    """How the model that a step realises differs from the one that was asked for."""
+
+    block: str
+    kind: str
+    """Either "field", such as an edge field, or "coupling", such as a tail."""
+    term: str
+    """The largest wrong term of that kind."""
+    fraction: float
+    """Its size, as a fraction of the model's strongest coupling (or field, if there is none)."""
+
+
+@dataclass(frozen=True)
 class SequenceError:
     """A whole sequence, played from the exported file on patches of the register."""
 
@@ -50,3 +63,5 @@ class ErrorBudget:
     blocks: tuple[BlockError, ...]
     leftover_couplings: tuple[LeftoverCoupling, ...]
     sequences: tuple[SequenceError, ...]
+    """Of those that differ only in their initial state, a sample."""
+    model_errors: tuple[ModelError, ...] = ()

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Annotated, Any, Literal, get_args
 
 import numpy as np
-from pydantic import Field, ValidationError
+from pydantic import Field, ValidationError, field_validator
 
 from analog_vec.errors import AnalogVecError
 from analog_vec.formats.channel_table import ChannelTable
@@ -34,6 +34,14 @@ class ExperimentTable(Table):
     layers: int = Field(default=1, ge=1, le=MOST_LAYERS)
     region: list[int] | None = None
     beta: float = Field(default=0.0, ge=0)
+
+
+    @field_validator("states")
+    @classmethod
+    def _power_of_two(cls, states: int) -> int:
+        if states & (states - 1):
+            raise ValueError("must be a power of two")
+        return states
 
 
 class Tables(Table):
@@ -92,5 +100,6 @@ def _message(fault: Any) -> str:
     if fault["type"] == "missing":
         return f"{place} is missing; add it"
     reason = "must be a table" if fault["type"] == "model_type" else fault["msg"]
+    reason = reason.removeprefix("Value error, ")
     reason = reason.replace("Input should", "must").replace("List should", "must")
     return f"{place} holds {fault['input']!r:.60}, but {reason.replace(' after validation', '')}"

@@ -11,6 +11,7 @@ from analog_vec.protocols.measurement_plans import measurement_plan
 from analog_vec.protocols.measurements import Measurements
 from analog_vec.protocols.model import ising_model
 from analog_vec.protocols.product import labelled_product_plan, product_plan
+from analog_vec.protocols.requests import check_requests
 
 PRODUCT_PROTOCOLS = ("quench", "echo")
 MAP_PROTOCOLS = (*PRODUCT_PROTOCOLS, "bell")
@@ -19,12 +20,14 @@ MAP_PROTOCOLS = (*PRODUCT_PROTOCOLS, "bell")
 def plan_of(experiment: Experiment) -> Plan:
     """The plan for a device that can address every atom."""
     if experiment.protocol in PRODUCT_PROTOCOLS:
+        check_requests(experiment)
         return product_plan(experiment)
     return measurement_plan(experiment)
 
 
 def map_plan_of(experiment: Experiment) -> LabelledPlan:
     """The plan for a device with one global drive and one detuning map."""
+    check_requests(experiment)
     if obstacle := _beyond_a_map(experiment):
         raise AnalogVecError(
             f"{experiment.device.name} has one drive and one detuning map, which cannot give "
