@@ -35,7 +35,11 @@ def patch_propagator(played: Controls, atoms: Sequence[int], active: Sequence[in
     drive = played.drive[:, own]
     turns = np.stack([drive.real, drive.imag, detuning], -1) * NANOSECOND / 2
     # Kicks stand in the middle of their spans, so the turns are cut half a span later.
-    padding = ((KICK_NS // 2, KICK_NS + -(played.duration + KICK_NS // 2) % KICK_NS), (0, 0), (0, 0))
+    padding = (
+        (KICK_NS // 2, KICK_NS + -(played.duration + KICK_NS // 2) % KICK_NS),
+        (0, 0),
+        (0, 0),
+    )
     spans = turn_matrices(np.pad(turns, padding)).reshape(-1, KICK_NS, len(own), 2, 2)
     layers = reduce(lambda done, then: then @ done, spans.swapaxes(0, 1))
     energies = zz_energies(couplings[np.ix_(own, own)]) * NANOSECOND
@@ -79,7 +83,9 @@ def model_errors(block: Block, played: Controls, frames: np.ndarray) -> Iterator
         weights = (np.indices(angles.shape) > 0).sum(0)
         for kind, among in (("field", weights == 1), ("coupling", weights > 1)):
             letters = np.unravel_index((angles * among).argmax(), angles.shape)
-            factors = (f"{'IXYZ'[k]}({played.names[a]})" for a, k in zip(atoms, letters, strict=True) if k)
+            factors = (
+                f"{'IXYZ'[k]}({played.names[a]})" for a, k in zip(atoms, letters, strict=True) if k
+            )
             worst[kind] = max(worst[kind], (float((angles * among).max()), " ".join(factors)))
     for kind, (angle, term) in worst.items():
         if term:

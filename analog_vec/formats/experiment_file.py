@@ -57,6 +57,7 @@ def experiment_from_tables(document: Mapping[str, Any]) -> Experiment:
         noise=noise,
         mitigate=noise is not None if asked.mitigate is None else asked.mitigate,
         tolerance=asked.tolerance,
+        effort=asked.effort,
         channels=channels_from_tables(tables.channel or (), sites),
         layers=asked.layers,
         beta=asked.beta,

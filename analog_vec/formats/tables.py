@@ -31,6 +31,7 @@ class ExperimentTable(Table):
     mitigate: bool | None = None
     seed: int | None = Field(default=None, ge=0)
     tolerance: float = Field(default=0.05, gt=0)
+    effort: float = Field(default=1.0, ge=0.01, le=100)
     layers: int = Field(default=1, ge=1, le=MOST_LAYERS)
     region: list[int] | None = None
     beta: float = Field(default=0.0, ge=0)

@@ -30,6 +30,8 @@ class Experiment:
     mitigate: bool = False
     tolerance: float = 0.05
     """The compilation error above which the user is warned."""
+    effort: float = 1.0
+    """Scales how long fits search."""
     channels: tuple[Channel, ...] = ()
     """In Schrödinger order. They follow each of the `layers` equal parts of the evolution."""
     layers: int = 1

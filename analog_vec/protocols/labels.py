@@ -22,7 +22,7 @@ class LabelledPlan(Plan):
     """
 
     labels: Mapping[str, Labels]
-    """For each program's id, the label of each atom."""
+    """For each program's id, the label of each atom. Its first word is what matters most."""
 
 
 def labelled_plan(layout: Layout, labelled: Sequence[tuple[Program, Labels]]) -> LabelledPlan:
@@ -44,6 +44,6 @@ def labelled_readout(halves: Sequence[int], shots: int) -> list[tuple[Program, L
         bits = program.decoding.bits
         gates = tuple(Gate((atom,), PAULIS["IX"[int(bit)]]) for atom, bit in enumerate(bits))
         blocks = (Block("excite", gates, fresh=frozenset(range(len(bits)))),) if "1" in bits else ()
-        labels = tuple(f"readout {bit}" for bit in bits)
+        labels = tuple(f"readout{bit}" for bit in bits)
         labelled.append((replace(program, blocks=blocks), labels))
     return labelled

@@ -143,12 +143,14 @@ def _fit(
     problem = MapProblem(
         slots=slots,
         fields=tuple((fields - fields.max()).round(4).tolist()),
+        levels=group.levels,
         ranges=design.ranges,
         noise=_noise(experiment, experiment.noise or device.published_noise, couplings.max()),
         noise_is_declared=experiment.noise is not None,
         sequences=tuple(dict.fromkeys(chain for chain in chains.values() if chain)),
         hardest=tuple(sorted({k for n in signals if lengths[n] == longest for k in chains[n]})),
         atoms=len(couplings),
+        effort=experiment.effort,
     )
     pulses = fit_map(problem, report)
     assembler = Assembler(problem, pulses, _limits(device), float(fields.max()))

@@ -6,7 +6,7 @@ thinned out as they descend, and the best have their slots drawn anew, one at a 
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-from itertools import count
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
@@ -57,8 +57,9 @@ def _best(candidates: Sequence[Pulses], number: int) -> list[Pulses]:
 class _Search:
     def __init__(self, problem: MapProblem, report: Callable[[int], None]) -> None:
         self.problem, self.labels = problem, len(problem.fields)
-        stages = count(1)
-        self.tick = lambda: report(next(stages))
+        self.report = report
+        # Noise makes every descent dearer, and is searched at several speeds.
+        self.effort = problem.effort / (3 if problem.noise_is_declared else 1)
         self.main = [k for k in problem.hardest if problem.slots[k].uses_map]
         self.free = np.zeros(self.labels), np.ones(self.labels)
         robust = 1.0 if problem.noise_is_declared else TWO_LEVEL_ROBUSTNESS * (self.labels <= 2)
@@ -73,13 +74,16 @@ class _Search:
         pulses = self._choose_weights()
         for k, slot in enumerate(self.problem.slots):
             if k not in pulses.knots:
-                tries = 12 if slot.uses_map else 2
+                tries = self._scaled(12, 2) if slot.uses_map else 2
                 pulses = self._add(pulses, k, tries)
-        self.tick()
+        self.report(STAGES - 1)
         return self._polish(pulses)
 
     def _descend(self, pulses: Pulses, level: Level, iterations: int) -> Pulses:
         return improve(self.problem, pulses, self.main, level, iterations, self.free)
+
+    def _scaled(self, number: int, least: int) -> int:
+        return max(round(number * self.effort), least)
 
     def _is_done(self, pulses: Pulses) -> bool:
         return pulses.cost < GOOD_ENOUGH * self.problem.atoms
@@ -87,27 +91,30 @@ class _Search:
     def _choose_weights(self) -> Pulses:
         if not self.main:
             return Pulses(np.zeros(self.labels), {}, {}, {})
-        starts = min(STARTS, 4 * self.labels**2)
-        if self.problem.noise_is_declared:
-            starts //= 2
+        starts = self._scaled(min(STARTS, 4 * self.labels**2), 4)
         field = in_parallel(lambda s: self._descend(self._start(s), self.rough, 250), range(starts))
-        for keep, level in ((starts // 4, self.rough), (starts // 12, self.careful)):
-            self.tick()
-            leaders = _best(field, max(keep, SURVIVORS))
-            field = in_parallel(lambda p, at=level: self._descend(p, at, 400), leaders)  # type: ignore[misc]
-        self.tick()
-        for round_ in range(ROUNDS if self.labels > 2 else 0):
-            field = _best(field, SURVIVORS if round_ < ROUNDS // 2 else SURVIVORS // 2)
+        for stage, (keep, level) in enumerate(
+            [(starts // 4, self.rough), (starts // 12, self.careful)]
+        ):
+            self.report(stage + 1)
+            leaders = _best(field, max(keep, self._scaled(SURVIVORS, 2)))
+            field = in_parallel(partial(self._descend, level=level, iterations=400), leaders)
+        self.report(3)
+        rounds = self._scaled(ROUNDS, 0) if self.labels > 2 else 0
+        for round_ in range(rounds):
+            field = _best(field, SURVIVORS if round_ < rounds // 2 else SURVIVORS // 2)
             if self._is_done(field[0]):
                 break
             jobs = [(pulses, round_, place) for place, pulses in enumerate(field)]
             field = in_parallel(lambda job: self._redraw(*job), jobs)
-            self.tick()
+            self.report(3 + ROUNDS * (round_ + 1) // rounds)
         return _best(field, 1)[0]
 
     def _start(self, seed: int) -> Pulses:
         rng = np.random.default_rng(seed)
-        weights = rng.permutation(np.linspace(0, 1, self.labels))
+        levels = np.array(self.problem.levels)
+        weights = rng.permutation(np.linspace(0, 1, levels.max() + 1))[levels]
+        weights += rng.normal(0, (0.01, 0.01, 0.03, 0.08)[seed % 4], self.labels)
         knots = {k: self._draw(k, rng) for k in self.main}
         owners = (k for k in self.main if self.problem.slots[k].owns_frame)
         return Pulses(weights, knots, {k: rng.normal(0, 0.5, (self.labels, 3)) for k in owners}, {})
@@ -119,7 +126,9 @@ class _Search:
         unit = ranges.knot_ns / 1000
         noise = gaussian_filter1d(rng.normal(size=(3, inner)), 0.6 / (ranges.amplitude * unit))
         noise /= noise.std()
-        mean = np.array([0.6 * ranges.amplitude, 0, -rng.uniform(0.2, 0.6) * ranges.local]) * unit
+        mean = (
+            rng.uniform([0.65, 0, -0.45], [1, 0, -0.2]) * [ranges.amplitude, 0, ranges.local] * unit
+        )
         spread = np.array([0.3 * ranges.amplitude * unit, 0.6 * ranges.amplitude * unit, mean[2]])
         if plain and slot.native:
             mean = np.array([*slot.native, 0]) * ranges.knot_ns * (inner + 1) / slot.duration_ns
@@ -172,4 +181,12 @@ class _Search:
             share = PUBLISHED_NOISE_SHARE * quiet / max(noisy - quiet, 1e-9)
             level = level._replace(robustness=min(share, 1.0))
         bounds = legal_weights(problem, pulses)
-        return improve(problem, pulses, numbers, level, 600, bounds, shortfall(problem, bounds[0]))
+        return improve(
+            problem,
+            pulses,
+            numbers,
+            level,
+            self._scaled(600, 150),
+            bounds,
+            shortfall(problem, bounds[0]),
+        )

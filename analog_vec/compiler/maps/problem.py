@@ -45,6 +45,8 @@ class MapProblem:
     slots: tuple[Slot, ...]
     fields: tuple[float, ...]
     """Each label's mean field in rad/µs, counted from the one that the global detuning cancels."""
+    levels: tuple[int, ...]
+    """Labels of one level need nearly the same pulses, and so start at nearly the same weight."""
     ranges: Ranges
     noise: MapNoise
     noise_is_declared: bool
@@ -54,3 +56,4 @@ class MapProblem:
     hardest: tuple[int, ...]
     """The slots of the longest sequences, for which the weights are chosen."""
     atoms: int
+    effort: float

@@ -20,7 +20,8 @@ class Group:
     programs: tuple[Program, ...]
     labels: Mapping[str, tuple[int, ...]]
     """For each program's id, the number of each atom's label."""
-    label_count: int
+    levels: tuple[int, ...]
+    """For each label, the number of its first word."""
     needs: Mapping[str, Need]
 
 
@@ -34,7 +35,8 @@ def group_of(programs: Sequence[Program], labels: Mapping[str, Labels]) -> Group
         is_uniform = len({role for b in dict(uses) for role in _roles(b)}) == 1
         uses_map = has_ends or not is_uniform or len(block.gates[0].atoms) > 1
         needs[name] = Need(block, uses_map, len({k for _, own in uses for k in own}))
-    return Group(tuple(programs), numbered, len(names), needs)
+    levels = np.unique([name.split()[0] for name in names], return_inverse=True)[1]
+    return Group(tuple(programs), numbered, tuple(levels.tolist()), needs)
 
 
 def slots_of(

@@ -61,7 +61,7 @@ def timing_of(needs: Mapping[str, Need], drive: float, speedup: float) -> Timing
     only_prepared = all(b.fresh or b.generator or b.free_phases != "none" for b in blocks)
     bond = drive * speedup * (0.1 if on_rungs else 0.25 if only_prepared else 0.15)
     bond = min(bond, max(_bond_for_fields(blocks, drive), WEAKEST_BOND * drive * speedup))
-    return Timing(bond, 0.28 * drive * math.sqrt(speedup), speedup, drive)
+    return Timing(bond, 0.235 * drive * math.sqrt(speedup), speedup, drive)
 
 
 def _bond_for_fields(blocks: Iterable[Block], drive: float) -> float:

@@ -65,7 +65,7 @@ def ranges_of(limits: MapLimits, atoms: int, mean_field: float) -> Ranges:
     knot_ns = max(limits.knot_ns, math.ceil(1000 * max(ramps_us) - 0.5))
     return Ranges(
         amplitude=amplitude,
-        centre=centre,
+        centre=float(centre),
         local=local,
         knot_ns=limits.clock_ns * math.ceil(knot_ns / limits.clock_ns),
         clock_ns=limits.clock_ns,
