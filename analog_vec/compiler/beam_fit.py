@@ -209,7 +209,7 @@ class _KeptSearch(_Search):
 
     def _merit(self, points: list[Point]) -> float:
         """The rate of success, and so the norm, is wrong to first order: accuracy counts more."""
-        return self._error(points[0]) + 3 * points[0].cost
+        return self._error(points[0]) + 9 * points[0].cost
 
     def _gates_alone(self, segments: int) -> tuple[np.ndarray, float]:
         """Two starts, from the best and second best fit of each gate, and the worst gate's cost."""

@@ -97,7 +97,9 @@ def _kept_error(
         run = list(same)
         block, span = run[0].block, slice(edges_ns[done], edges_ns[done + len(run)])
         done += len(run)
-        ancillas, torn, field = [], set(), mean_field
+        ancillas: list[int] = []
+        torn: set[int] = set()
+        field = mean_field
         for gate in block.gates:
             if own := block.postselected.intersection(gate.atoms):
                 if set(gate.atoms) - own <= set(atoms):

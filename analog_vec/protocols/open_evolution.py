@@ -21,8 +21,12 @@ def thermal_rounds(experiment: Experiment) -> list[Round]:
     """e^{−βH/2} on the copy L, whose atoms are numbered like the sites."""
     if not experiment.beta:
         return []
+    if experiment.model.stages:
+        raise AnalogVecError(
+            f"beta = {experiment.beta:g} needs one Hamiltonian, and this model changes with time; "
+            "remove beta, or the schedule"
+        )
     rounds = imaginary_time_rounds(experiment.model.hamiltonian, experiment.beta)
-    _require_bonds(experiment, [f.sites for factors in rounds for f in factors], "with beta, H")
     return [
         Round(
             number,
@@ -36,7 +40,7 @@ def thermal_rounds(experiment: Experiment) -> list[Round]:
 def stages_at(experiment: Experiment, time: float, thermal: Sequence[Round]) -> list[Stage]:
     """In Heisenberg order, without the channels that provably do nothing to the operator."""
     model, sites = experiment.model, experiment.model.lattice.sites
-    _require_bonds(experiment, [channel.sites for channel in experiment.channels], "a channel")
+    _require_bonds(experiment)
     stages: list[Stage] = [*thermal]
     # With no channels between them, layers would only cut the steps short.
     layers = experiment.layers if experiment.channels else 1
@@ -139,11 +143,11 @@ def _encoding(group: Sequence[Channel], time: float, sites: int) -> Encoding:
     return Encoding(atoms, matrix, math.log(scale))
 
 
-def _require_bonds(experiment: Experiment, places: Sequence[tuple[int, ...]], what: str) -> None:
+def _require_bonds(experiment: Experiment) -> None:
     bonds = set(map(frozenset, experiment.model.lattice.bonds))
-    for place in places:
+    for place in (channel.sites for channel in experiment.channels):
         if len(place) == 2 and frozenset(place) not in bonds:
             raise AnalogVecError(
-                f"{what} acts on the sites {list(place)}, which no bond joins, and an ancilla "
+                f"a channel acts on the sites {list(place)}, which no bond joins, and an ancilla "
                 "reaches only neighbours; put it on a bond"
             )
