@@ -25,6 +25,7 @@ POWER_PENALTY = 5e-6
 GOOD_ENOUGH = 0.01
 """Below this cost for each class the block works, and only its duration is left to tune."""
 MOST_DURATIONS = 12
+POLISH_STAGE = 500
 GOOD_GATE = 5e-4
 """Below this cost a post-selected gate works on its own."""
 
@@ -132,14 +133,16 @@ class _Search:
         chosen = min(tried, key=self._error)
         rivals = self._explore(self._segments(chosen.x), range(4, 20), keep=4)
         # The last digits matter most in steps, whose errors add up in amplitude as they repeat.
-        return self._polish(best([chosen, *rivals], 2), 400 if self.problem.free_phases else 2000)
+        return self._polish(best([chosen, *rivals], 2), 1500 if self.problem.free_phases else 2500)
 
     def _polish(self, points: list[Point], iterations: int) -> Arrays:
-        finalists = in_parallel(
-            lambda point: self._descend(point.x, self.all_probes, parts=2, iterations=iterations),
-            points,
-        )
-        winner = best(finalists, 1)[0]
+        """In stages, since a line search that rounding has stalled needs a fresh start."""
+        for stage in range(iterations // POLISH_STAGE):
+            points = in_parallel(
+                lambda point: self._descend(point.x, self.all_probes, 2, POLISH_STAGE),
+                best(points, 2 if stage < 2 else 1),
+            )
+        winner = best(points, 1)[0]
         controls = winner.x.reshape(self.problem.beams, -1, 2) / self.dt
         return {"controls": controls, "error": np.array(self._error(winner))}
 
@@ -202,10 +205,12 @@ class _KeptSearch(_Search):
             if worst < GOOD_GATE or tried or not left:
                 joined = in_parallel(lambda x: self._descend(x, self.small_probes, 1, 1000), starts)
                 tried.append(best(joined, 2))
-                if len(tried) > 1 and self._merit(tried[-1]) > self._merit(tried[-2]):
+                misses = len(tried) - 1 - int(np.argmin(list(map(self._merit, tried))))
+                # Short gates are cheap to try again, and the luck of a start matters more in them.
+                if misses >= (2 if segments < 40 else 1):
                     break
             segments = round(segments * (1.25 if worst < 20 * GOOD_GATE else 1.5))
-        return self._polish(min(tried, key=self._merit), 2000)
+        return self._polish(min(tried, key=self._merit), 3000)
 
     def _merit(self, points: list[Point]) -> float:
         """The rate of success, and so the norm, is wrong to first order: accuracy counts more."""

@@ -17,9 +17,9 @@ from analog_vec.protocols.evolution import strengths, strongest
 from analog_vec.protocols.experiment import Experiment
 from register_layouts import Register
 
-BOND_PER_DRIVE = 1 / 21
+BOND_PER_DRIVE = 1 / 22
 """A bond's V over the largest Ω. Echoes must be much faster than the couplings that they cancel."""
-RUNG_PER_DRIVE = 1 / 12
+RUNG_PER_DRIVE = 1 / 13
 NOISY_SPEEDUPS = (1.0, 1.5, 2.2)
 """Under noise, stronger couplings trade a worse fit for a shorter sequence. Each is tried."""
 QUIET_DECAY_RATE = 0.001
