@@ -58,7 +58,9 @@ def _collisions(snapshot: Snapshot, order: int) -> Moments:
     jackknife = 0.0
     if units > order:
         # For each kind of unit: the matches that it is part of, its shots, and how many there are.
-        kinds = [[[_part(same[:, s], c / shots).sum()], [size], [1]] for s, c, size in batches]
+        kinds: list = [
+            [[_part(same[:, s], c / shots).sum()], [size], [1]] for s, c, size in batches
+        ]
         kinds.append([_part(same, 1 / shots), np.ones_like(lone), lone])
         kinds.append([[0.0], [1], [lone_shots - lone.sum()]])
         own, size, repeats = np.concatenate(kinds, axis=1)

@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, LineCollection
 from matplotlib.colors import Colormap
@@ -19,6 +20,7 @@ from analog_vec.analysis.results import Results
 from analog_vec.report.contents import family, label, liveliest_sites, lowest, spread_over_time
 from analog_vec.report.context import ReportContext
 from analog_vec.report.style import (
+    BELOW,
     BLUE,
     GREEN,
     ORANGE,
@@ -148,7 +150,8 @@ def numbers_figure(
     figure = new_figure(0.5 + rows * (2.7 if rows == 1 else 2.2))
     grid = figure.subplots(rows, columns, squeeze=False).ravel()
     order = np.argsort(results.times, kind="stable")
-    times, legend = np.array(results.times)[order], {}
+    times = np.array(results.times)[order]
+    legend: dict[str, Artist] = {}
     lines = [
         (context.exact, "Exact", "_-", "black", 14),
         (context.closed, "Closed system at β = 0, for contrast", ".:", "0.55", 7),
@@ -176,9 +179,7 @@ def numbers_figure(
         legend |= dict(zip(names, handles, strict=True))
     for axes in grid[len(paths) :]:
         axes.remove()
-    figure.legend(
-        legend.values(), legend, loc="outside lower center", ncols=5, frameon=False, fontsize=9
-    )
+    figure.legend(legend.values(), legend, loc=BELOW, ncols=5, frameon=False, fontsize=9)
     return figure
 
 

@@ -100,7 +100,7 @@ def _layers(points: np.ndarray, groups: Sequence[Group], names: Sequence[str]) -
             x, y = points[[atom for atom in atoms if layer[atom] == index], :2].T
             axes.plot(x, y, ls="", ms=diameter, **style)
         if diameter > 20:
-            for atom in np.flatnonzero(layer == index):
+            for atom in np.flatnonzero(layer == index).tolist():
                 axes.annotate(
                     literal(names[atom]),
                     points[atom, :2],

@@ -1,10 +1,14 @@
 """What the figures have in common."""
 
+from typing import Any
+
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 WIDTH = 9.5
 """In inches."""
+BELOW: Any = "outside lower center"
+"""A place for a legend that matplotlib's type hints leave out."""
 
 # The Okabe-Ito colours, which stay distinct under colour blindness.
 BLUE, RED, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
