@@ -36,7 +36,6 @@ class ExperimentTable(Table):
     region: list[int] | None = None
     beta: float = Field(default=0.0, ge=0)
 
-
     @field_validator("states")
     @classmethod
     def _power_of_two(cls, states: int) -> int:

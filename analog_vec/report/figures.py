@@ -96,13 +96,12 @@ def lattice_figure(
         for axes, index in zip(row, shown, strict=True):
             axes.add_collection(LineCollection(bonds, colors="0.7", linewidths=0.8, zorder=0))
             discs = EllipseCollection(
-                0.85, 0.85, 0, units="xy", offsets=points, offset_transform=axes.transData
+                0.78, 0.78, 0, units="xy", offsets=points, offset_transform=axes.transData
             )
             discs.set(array=values[index], cmap=_colours(path), clim=(lowest(path), 1))
             discs.set(edgecolor="0.5", linewidth=0.4)
             axes.add_collection(discs)
-            # Rows count downwards, as the sites of a table do.
-            axes.set(xlim=(low[0], high[0]), ylim=(high[1], low[1]), aspect="equal")
+            axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
             axes.set(xticks=[], yticks=[], frame_on=False)
             if len(points) <= 16:
                 dark = discs.to_rgba(np.ma.masked_invalid(values[index]))[:, :3] @ _LUMA < 0.5
@@ -154,7 +153,7 @@ def numbers_figure(
     legend: dict[str, Artist] = {}
     lines = [
         (context.exact, "Exact", "_-", "black", 14),
-        (context.closed, "Closed system at β = 0, for contrast", ".:", "0.55", 7),
+        (context.closed, "Theory without channels or β", ".:", "0.55", 7),
         (context.noise_free, "Compiled, no noise", "s--", GREEN, 8),
     ]
     for axes, path in zip(grid, paths, strict=False):

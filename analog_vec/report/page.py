@@ -18,6 +18,7 @@ from analog_vec.formats.manifest import Manifest
 from analog_vec.report import contents, error_figures, figures, sequence_figures
 from analog_vec.report.context import ReportContext
 from analog_vec.report.table import velocity_line, with_error
+from register_layouts import Lattice
 
 MAX_ROWS = 25
 """Of any table. results.json and the manifest hold the rest."""
@@ -42,7 +43,13 @@ class _Part:
 
 def render_report(manifest: Manifest, results: Results, context: ReportContext) -> str:
     """The text of report.html."""
-    context = replace(context, noise_free=_matching(results, context.noise_free))
+    context = replace(
+        context,
+        exact=_matching(results, context.exact),
+        closed=_matching(results, context.closed),
+        noise_free=_matching(results, context.noise_free),
+    )
+    terms = manifest.experiment.get("experiment", {}).get("operator", "O")
     main = contents.main_paths(results)
     drawn = {
         "register": sequence_figures.register_figure(manifest),
@@ -67,7 +74,7 @@ def render_report(manifest: Manifest, results: Results, context: ReportContext) 
         shown=shown,
         parts=[_part(section, results, context) for section in contents.sections(results)],
         images={name: _embedded(figure) for name, figure in drawn.items()},
-        operator=manifest.experiment.get("experiment", {}).get("operator", "O"),
+        operator=terms if isinstance(terms, str) else _shortened(terms, " + "),
         top_strings={k: _top_strings(distributions[k]) for k in shown if distributions},
         mitigated=any(estimate.raw is not None for estimate in results.quantities.values()),
         blocks=blocks,
@@ -108,8 +115,7 @@ def _part(section: contents.Section, results: Results, context: ReportContext) -
     drawn, remarks, lattice = {}, [], context.lattice
     for family, members in groupby(section.by_site, contents.family):
         paths, name = list(members), contents.label(family)
-        is_flat = lattice is not None and lattice.pattern != "ring" and family != "cut_purity"
-        if lattice is not None and is_flat and np.ptp(lattice.positions[:, :2], axis=0).all():
+        if lattice and _is_wide(lattice) and results[paths[0]].value.shape[1] == lattice.sites:
             # The occupancy's maps already show where the OTOCs differ from 1.
             for path in paths if paths == contents.main_paths(results) else paths[-1:]:
                 figure = figures.lattice_figure(results, path, lattice, context)
@@ -134,6 +140,12 @@ def _part(section: contents.Section, results: Results, context: ReportContext) -
     if "size" in section.numbers:
         remarks += [velocity_line(results), _effect_on_growth(results, context)]
     return _Part(section, {name: _embedded(f) for name, f in drawn.items()}, columns, remarks)
+
+
+def _is_wide(lattice: Lattice) -> bool:
+    """Whether its sites cannot be laid out along one axis."""
+    spreads = np.ptp(lattice.positions[:, :2], axis=0)
+    return lattice.pattern not in ("chain", "ring") and bool(spreads.all())
 
 
 def _remarks(results: Results, paths: Sequence[str], context: ReportContext) -> list[str]:
@@ -161,7 +173,7 @@ def _effect_on_growth(results: Results, context: ReportContext) -> str:
     last = int(np.argmax(np.abs(results.times)))
     return (
         f"At t = {results.times[last]:g} the mean size is {with_error(results['size'][last])}; "
-        f"in the closed system at β = 0 it would be {context.closed['size'][last]:.3g}."
+        f"without channels or β it would be {context.closed['size'][last]:.3g}."
     )
 
 
