@@ -1,4 +1,4 @@
-"""The exact purities behind the stabilizer entropy and the entanglement of an operator."""
+"""What the stabilizer entropy and the entanglement of an operator are made from."""
 
 from collections.abc import Sequence
 from numbers import Integral
@@ -13,12 +13,6 @@ from analog_vec.operators.vectorization import vectorize
 def pauli_probabilities(operator: PauliSum | np.ndarray) -> np.ndarray:
     """The Pauli distribution, as a flat array."""
     return abs(vectorize(operator, "pauli")) ** 2
-
-
-def exact_stabilizer_purity(operator: PauliSum | np.ndarray, order: int = 2) -> float:
-    """Σ p^order over the Pauli distribution."""
-    check_order(order)
-    return float((pauli_probabilities(operator) ** order).sum())
 
 
 def exact_operator_purity(

@@ -20,7 +20,7 @@ from analog_vec.protocols.calibration import readout_programs
 from analog_vec.protocols.correlators import intervals, normalized
 from analog_vec.protocols.experiment import Experiment
 from analog_vec.protocols.pairs import Pairs, sharing_blocks
-from analog_vec.protocols.settings import PAULIS, Reader
+from analog_vec.protocols.settings import FEWEST_SHOTS, PAULIS, Reader, allocate
 from register_layouts.copies import with_ancilla
 
 _CNOT = np.eye(4)[[0, 1, 3, 2]]
@@ -38,7 +38,8 @@ def interferometer_plan(experiment: Experiment) -> Plan:
     root = support[len(support) // 2]
     pairs = Pairs(experiment, lambda h: placed(super_hamiltonian(h), 0, ancilla + 1), ancillas=1)
     terms = {s: c.real for s, c in normalized(experiment.operator).terms.items() if s}
-    shots = {s: experiment.shots * len(terms) * abs(c) for s, c in terms.items()}
+    weights, shots = np.abs(list(terms.values())), experiment.shots
+    shares = allocate(weights, shots * len(terms), min(FEWEST_SHOTS, shots))
     _, parents = dijkstra(
         cdist(lattice.positions, lattice.positions) ** 6, indices=root, return_predecessors=True
     )
@@ -46,7 +47,7 @@ def interferometer_plan(experiment: Experiment) -> Plan:
     on_ancilla = PauliSum(ancilla + 1, {((ancilla, "X"),): 1})
     hadamard = Gate((ancilla,), (PAULIS["X"] + PAULIS["Z"]) / np.sqrt(2))
     alone = Block("ancilla to +", (hadamard,), fresh=frozenset({ancilla}))
-    reader, programs = Reader("by_atom", experiment.shots), []
+    reader, programs = Reader("by_atom", shots), []
     for interval in intervals(experiment):
         index, frame = interval.time_index, pairs.stepper.frame(interval.direction)
         steps = pairs.stepper.steps(interval.pieces[::-1])
@@ -56,11 +57,10 @@ def interferometer_plan(experiment: Experiment) -> Plan:
                 key: on_ancilla * placed(probe, 0, ancilla + 1) * weight
                 for key, probe in interval.probes.items()
             }
-            count = max(round(shots[string] / sum(map(abs, terms.values()))), 2)
             label = interval.label + (f"-term{term}" if len(terms) > 1 else "")
             for k, s in enumerate(reader.settings(observables, frame)):
                 name, blocks = f"{label}-basis{k}", (*state, *s.blocks)
-                programs.append(Program(name, "signal", index, count, blocks, s.decoding))
+                programs.append(Program(name, "signal", index, shares[term], blocks, s.decoding))
         if experiment.mitigate:
             (s,) = reader.settings(dict.fromkeys(interval.probes, on_ancilla), frame)
             blocks = (alone, _prepare(pairs, next(iter(terms)), frame), *steps, *s.blocks)
