@@ -48,7 +48,7 @@ class Reader:
     """Makes settings, and each distinct change of basis once."""
 
     commuting: Commuting
-    """The rule "by_atom" keeps to one-atom gates; "by_rung" may also join an atom of L with its twin."""
+    """Either "by_atom", for one-atom gates, or "by_rung", which may also join L with R."""
     shots: int
     """The mean over the settings."""
     _blocks: dict[tuple, Block] = field(default_factory=dict, init=False)
