@@ -11,9 +11,9 @@ import tomllib
 from pathlib import Path
 
 import numpy as np
-from analog_vec.ideal import exact
 
 import analog_vec
+from analog_vec.ideal import exact
 
 EXAMPLES = ("stabilizer_entropy", "entanglement", "otocs", "choi", "interferometer", "one_sided")
 SHOTS = 10**6

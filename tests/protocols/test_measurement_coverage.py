@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from analog_vec.ideal import sample
 
+from analog_vec.ideal import sample
 from tests.protocols import traces
 from tests.protocols.traces import evolved, matrix, trace
 
