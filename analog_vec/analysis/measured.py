@@ -18,7 +18,7 @@ class Measured:
     value: np.ndarray
     shot_variance: np.ndarray
     unseen: np.ndarray
-    """The variance that allows for kinds of shot that did not come up."""
+    """The variance that allows for what the data cannot show, such as shots that never came up."""
     gradient: np.ndarray
     """Readout error rates × quantities."""
     deviations: np.ndarray | float = 0.0

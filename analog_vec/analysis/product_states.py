@@ -3,6 +3,8 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import lru_cache
+from itertools import combinations
 
 import numpy as np
 
@@ -27,6 +29,11 @@ _WIDENED = (
 _LONE = (
     "all product states are from one array, so their own spread stands in for that between "
     "arrays, and standard errors may be too small. Use more states."
+)
+_ALIASED = (
+    "all arrays confuse the sites {} with a product of up to three others, which their spread "
+    "cannot show. Errors there are at least those of random states, and an isolated peak may be "
+    "false. Use more states."
 )
 
 
@@ -79,6 +86,8 @@ def _usable(states: States) -> tuple[States, list[str]]:
         _WIDENED: arrays != whole,
         _LONE: len(arrays) == 1 and None not in arrays,
     }
+    if len(arrays) > 1 and (aliased := _aliased_sites(_prepared(used))):
+        notes[_ALIASED.format(listing(aliased))] = True
     return used, [note for note, applies in notes.items() if applies]
 
 
@@ -102,13 +111,33 @@ def _mean(
     sizes = Counter(p.decoding.array for p in found)
     if None in sizes:
         return total
+    # Where the arrays cannot show the error, the states count as a random sample.
+    blind = list(range(values.shape[1]) if len(sizes) == 1 else _aliased_sites(_prepared(planned)))
+    spread = values[:, blind].var(axis=0, ddof=1) / len(found) if len(found) > 1 else 1.0
+    total.unseen[blind] += (spread - total.shot_variance[blind]).clip(0)
     if len(sizes) == 1:
-        spread = values.var(axis=0, ddof=1) / len(found) if len(found) > 1 else 1.0
-        return replace(total, shot_variance=np.maximum(total.shot_variance, spread))
+        return total
     deviations = np.zeros((len(arrays), values.shape[1]))
     np.add.at(deviations, [arrays.index(p.decoding.array) for p in found], values - total.value)
     scale = np.sqrt(len(sizes) / (len(sizes) - 1)) / len(found)
     return replace(total, deviations=scale * deviations)
+
+
+def _prepared(states: States) -> tuple[str, ...]:
+    return tuple(p.decoding.prepared for p in states)
+
+
+@lru_cache(maxsize=8)
+def _aliased_sites(prepared: tuple[str, ...]) -> tuple[int, ...]:
+    """The sites in any product of up to four signs that is the same in all these states."""
+    columns = [int("".join(bits), 2) for bits in zip(*prepared, strict=True)]
+    # Up to its sign, and with one empty column for the products of fewer sites.
+    columns = [min(c, c ^ (2 ** len(prepared) - 1)) for c in columns] + [0]
+    pairs: dict[int, list[int]] = {}
+    for first, second in combinations(range(len(columns)), 2):
+        pairs.setdefault(columns[first] ^ columns[second], []).extend((first, second))
+    sites = {k for same, own in pairs.items() if len(own) > 2 or not same for k in own}
+    return tuple(sorted(sites - {len(columns) - 1}))
 
 
 def _products(how: ProductDecoding, echo: bool) -> Products:

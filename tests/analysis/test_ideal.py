@@ -57,8 +57,8 @@ def test_exact_values_of_the_papers_bit_flip():
 
 def test_a_long_evolution_on_more_atoms_than_a_dense_matrix_is_used_for():
     chain = ISING | {"size": 9}
-    asked = experiment(chain, protocol="quench", operator="Z4", times=[0.8], bases="Z", states=32)
-    found = ideal.sample(asked, shots=10**7).correlator["Z"]
+    asked = experiment(chain, protocol="quench", operator="Z4", times=[0.8], bases="Z", states=64)
+    found = ideal.sample(asked, shots=10**6).correlator["Z"]
     assert np.all(np.abs(found.value - ideal.exact(asked)["correlator.Z"]) < 3 * found.stderr)
     assert found.stderr.max() < 0.1
 

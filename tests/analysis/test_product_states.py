@@ -23,7 +23,7 @@ def echo(rng, arrays, shots, *, noisy=False, basis="Y"):
 
 @pytest.mark.parametrize(
     ("arrays", "shots", "noisy"),
-    [(None, lambda k: 20 + 300 * (k % 2), False), (5, 10**5, False), (4, 100, True)],
+    [(None, lambda k: 20 + 300 * (k % 2), False), (8, 10**5, False), (4, 100, True)],
     ids=["all states, uneven shots", "spread between arrays", "mitigated"],
 )
 def test_echo_covers_the_trace_formula(arrays, shots, noisy):
@@ -80,3 +80,14 @@ def test_a_weak_reference_gives_null_and_keeps_the_raw_value():
     assert np.isnan(results.otoc["Z"].value).all()
     assert np.isfinite(results.otoc["Z"].raw.value).all()
     assert any("too weak" in line for line in results.warnings)
+
+
+def test_a_product_that_every_array_aliases_is_reported_and_widens_the_error():
+    rows = [bits for _, bits in dense.product_states(None, 3, None) if bits.sum() % 2 == 0]
+    lab, states = dense.Lab(np.random.default_rng(0), 3), [(k, r) for k in range(4) for r in rows]
+    dense.add_states(lab, "signal", O_T, "Y", states, 10**9)
+    results = analyze_counts(*lab.run(3, "echo"))
+    errors = np.abs(results.otoc["Y"].value - otoc("Y"))
+    assert errors.max() > 0.01
+    assert np.all(results.otoc["Y"].stderr > 0.01)
+    assert any("confuse the sites 0, 1, 2" in line for line in results.warnings)
