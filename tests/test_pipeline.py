@@ -109,6 +109,27 @@ def test_named_atoms_are_put_in_the_order_of_the_register(folder):
         folder.counts(entry)
 
 
+def test_columns_of_a_table_follow_their_header(folder):
+    entry = folder.manifest().sequences[0]
+    for header, bits in (("R1,L0,L1,R0", "0001"), ("q0,q1,q2,q3", "1000")):
+        put(folder, f"{entry.id}.csv", f"{header}\n1,0,0,0\n")
+        assert table_of(folder.counts(entry, "rydberg")) == {bits: 1}
+    put(folder, f"{entry.id}.csv", "q3,q2,q1,q0\n1,0,0,0\n")
+    with pytest.raises(AnalogVecError, match="out of order"):
+        folder.counts(entry, "rydberg")
+
+
+def test_emulated_shots_with_an_empty_site_are_reported(tmp_path):
+    compile_by_hand(
+        tables("aquila", mitigate=False) | {"noise": {"empty_site_probability": 0.1}}, tmp_path
+    )
+    pipeline.emulate(tmp_path, breakdown=False)
+    counts, warnings = read(RunFolder(tmp_path))
+    dropped = 2200 - sum(sum(table.values()) for table in counts)
+    assert dropped == pytest.approx(2200 * (1 - 0.9**4), rel=0.15)
+    assert warnings.startswith(f"{dropped} of 2200 shots were dropped")
+
+
 def test_no_shot_is_counted_twice(folder):
     first, second = ids(folder)
     put(folder, f"{second}.json", {"0000": 1})

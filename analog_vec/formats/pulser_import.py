@@ -29,6 +29,14 @@ def load_quickly(document: dict[str, Any], name: str) -> pulser.Sequence:
     """
     with _refusals(name):
         operations = document["operations"]
+        for step in operations:  # before Pulser samples them
+            for waveform in (
+                step.get("amplitude"),
+                step.get("waveform"),
+                {"duration": step.get("time")},
+            ):
+                if isinstance(duration := (waveform or {}).get("duration"), int):
+                    _check_length(duration)
         if [operation["op"] for operation in operations] not in _MAP_OPERATIONS:
             return pulser.Sequence.from_abstract_repr(json.dumps(document))
         try:
@@ -79,12 +87,16 @@ def _map_sequence(document: dict[str, Any]) -> pulser.Sequence:
     return sequence
 
 
+def _check_length(duration_ns: int) -> None:
+    if duration_ns > LONGEST_WAVEFORM_NS:
+        raise ValueError(f"a waveform lasts {duration_ns} ns, above {LONGEST_WAVEFORM_NS}")
+
+
 def _samples(waveform: dict[str, Any]) -> np.ndarray:
     pieces, length = [], 0
     for piece in waveform.get("waveforms", [waveform]):
         length += len(piece["samples"]) if piece["kind"] == "custom" else piece["duration"]
-        if length > LONGEST_WAVEFORM_NS:
-            raise ValueError(f"a waveform lasts more than {LONGEST_WAVEFORM_NS} ns")
+        _check_length(length)
         if piece["kind"] == "custom":
             pieces.append(np.array(piece["samples"], float))
         elif piece["kind"] == "ramp":

@@ -58,7 +58,7 @@ def read_files(
         named = _TASK_FILE.fullmatch(path.name)
         if named and not entry.sha256.startswith(named[1]):
             raise foreign(path, entry, "its name holds the checksum of another sequence")
-        for part in read_result_file(path, None if named else one, (atoms * entry.tiles, atoms)):
+        for part in read_result_file(path, one, (atoms * entry.tiles, atoms)):
             is_checked = part.program is not None and _check_program(part, path, entry, exported())
             is_proven &= bool(named) or is_checked
             tiles = max(part.states.shape[1] // atoms, 1)
@@ -113,12 +113,18 @@ def _check_program(part: Shots, path: Path, entry: SequenceEntry, text: str | No
 
 def _in_order(part: Shots, names: tuple[str, ...], path: Path, entry: SequenceEntry) -> Shots:
     """With the columns in the order of the register."""
-    if part.names is None or not len(part.states):
+    labels = part.names or part.headings
+    if labels is None or not len(part.states):
         return part
-    if sorted(given := [name.lower() for name in part.names]) == sorted(map(str.lower, names)):
+    if sorted(given := [label.lower() for label in labels]) == sorted(map(str.lower, names)):
         return replace(part, states=part.states[:, [given.index(name.lower()) for name in names]])
-    # The header of a table may be any words; Pulser's results name the register's own atoms.
-    if path.suffix.lower() == ".json":
-        stranger = next((name for name in part.names if name not in names), part.names[0])
+    if part.names:
+        stranger = next((label for label in labels if label not in names), labels[0])
         raise foreign(path, entry, f"it names the atom {stranger!r:.30}")
+    stems = {re.sub(r"\d+", "", label) for label in given}
+    if len(stems) == 1 and given != sorted(given, key=lambda label: (len(label), label)):
+        raise AnalogVecError(
+            f"{path} has its numbered columns out of order; sort them, or head them with the names "
+            f"of the atoms, from {names[0]} to {names[-1]}"
+        )
     return part

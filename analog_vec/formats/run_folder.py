@@ -258,11 +258,15 @@ class RunFolder:
             return read_files(files, entry, names, one, exported)
         if record["settings"].get("sequence") != entry.sha256:
             raise foreign(path, entry, "it was emulated from another sequence")
-        if not read_json(path):  # every emulated shot had an empty site
-            return Reading(Counts.from_table({}), is_emulated=True)
-        reading = read_files(files, entry, names, None, exported)
-        counts = replace(reading.counts, batches=tuple(map(Counts.from_table, record["batches"])))
-        return replace(reading, counts=counts, is_proven=True, is_emulated=True)
+        counts = Counts.from_table({})
+        if read_json(path):  # empty if no emulated shot had all its atoms
+            batches = tuple(map(Counts.from_table, record["batches"]))
+            counts = replace(
+                read_files(files, entry, names, None, exported).counts, batches=batches
+            )
+        played = record["settings"].get("shots")
+        misloaded = played * entry.tiles - counts.shots if isinstance(played, int) else 0
+        return Reading(counts, misloaded=misloaded, is_emulated=True)
 
     def _own_record(self, sequence_id: str) -> dict[str, Any] | None:
         try:

@@ -21,6 +21,7 @@ COUNT_HEADING = re.compile(r"counts?|(n|num|number of|no of)? ?shots|occurrences
 _INDEX_HEADING = re.compile(r"|index|shot( id| number)?|id|row|unnamed: 0")
 _SHARE_HEADING = re.compile(r"p|prob\w*|fractions?|percent\w*")
 _MEANING = re.compile(r"\b([01]) ?(?:=|:|means|is) ?(?:the )?(rydberg|ground)")
+_NO_VALUE = re.compile(r"nan\b|n/?a\b|-?inf\b|none\b|null\b|#(div/0!|n/a|value!|ref!|name\?|num!)")
 _BIT = re.compile(r"([01])(?:[.,]0*)?(?:e[-+]?0+)?|([gre])|(true)|false")
 
 
@@ -38,10 +39,17 @@ def shots_from_table(text: str, source: Source) -> Shots:
     start = next((k for k, row in enumerate(rows) if _is_data(row.cells, delimiter)), len(rows))
     if start == len(rows):
         raise source.refusal("holds no shots; save a table of bitstrings and their counts")
+    above = rows[start - 1].cells if start else []
+    is_like_data = len(above) == len(rows[start].cells) > 1 and all(map(_is_value, above[1:]))
+    if is_like_data and delimiter != " " and not _is_numbering(above):
+        raise source.refusal(
+            f"holds {above[0]!r:.40} in line {rows[start - 1].line}, which is neither a header nor "
+            "a row of bits; correct it, or start it with #"
+        )
     source = _with_stated_meaning("\n".join(lines[: rows[start].line - 1]), source)
     totals = [row for row in rows[start:] if _filled(row.cells)[0].lower() in ("total", "sum")]
     data = [row for row in rows[start:] if row not in totals]
-    header, columns = _columns(rows[start - 1].cells if start else [], data, source)
+    header, columns = _columns(above, data, source)
     shots = _shots(header, columns, [row.repeats for row in data], delimiter, source)
     last = data[-1]
     if last.line == len(lines) and _is_cut_short(data):
@@ -67,7 +75,7 @@ def _rows(lines: list[str], delimiter: str, source: Source) -> list[_Row]:
     first = {line: number for number, line in reversed(list(enumerate(lines, 1)))}
     rows = []
     for line, repeats in Counter(lines).items():
-        if line.lstrip().startswith("#"):
+        if line.lstrip().startswith(("#", "```")) and not _NO_VALUE.match(line.strip().lower()):
             continue
         plain = re.sub(r"[\[\]]", "", line)
         try:
@@ -88,16 +96,23 @@ def _filled(cells: list[str]) -> list[str]:
 def _is_value(cell: str) -> bool:
     """Also true of a mistyped bitstring, which must be refused and not skipped as a title."""
     cell = bare(cell)
-    if re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?|[gre]+|true|false", cell):
+    if re.fullmatch(r"[-+−]?[\d.,]+(e[-+]?\d+)?|[gre]+|true|false", cell) or _NO_VALUE.fullmatch(
+        cell
+    ):
         return True
     is_date = re.search(r"\d[-/:]\d", cell)
     return len(cell) > 2 and not is_date and 2 * len(re.findall("[01]", cell)) > len(cell)
 
 
+def _is_numbering(cells: list[str]) -> bool:
+    """The header that pandas gives an array."""
+    return len(cells) > 2 and _filled(cells) == [str(k) for k in range(max(len(_filled(cells)), 2))]
+
+
 def _is_data(cells: list[str], delimiter: str) -> bool:
-    cells, numbering = _filled(cells), [str(k) for k in range(len(cells))]
-    if len(cells) > 2 and cells == numbering[: len(cells)]:
-        return False  # the header that pandas gives an array
+    if _is_numbering(cells):
+        return False
+    cells = _filled(cells)
     return (
         all(map(_is_value, cells)) if delimiter == " " and len(cells) > 2 else _is_value(cells[0])
     )
@@ -168,6 +183,8 @@ def _shots(
         raise source.refusal("has several columns of counts or bitstrings; keep one of each")
     others = {*counted, *headed(_INDEX_HEADING), *headed(_SHARE_HEADING)}
     rest = [k for k in range(len(columns)) if k not in others]
+    if header and len(rest) > 2:  # columns of remarks
+        rest = [k for k in rest if k in strings or any(map(_is_value, columns[k]))]
     is_grid = not strings and all(_BIT.fullmatch(cell.lower()) for k in rest for cell in columns[k])
     if not counted and len(rest) == 2 and not (is_grid and source.widths != (1,)):
         first = strings[0] if strings else _bitstring_column(rest, columns, source)
@@ -187,7 +204,7 @@ def _shots(
         each = whole_counts(_plain_numbers(columns[counted[0]], delimiter, source), source)
         weights = [count * times for count, times in zip(each.tolist(), repeats, strict=True)]
     shots = shots_from_strings(bits, weights, source)
-    return replace(shots, names=tuple(header[k] for k in rest)) if header and is_grid else shots
+    return replace(shots, headings=tuple(header[k] for k in rest)) if header and is_grid else shots
 
 
 def _bit(cell: str) -> str:

@@ -24,6 +24,8 @@ class Shots:
     program: AhsProgram | None = None
     names: tuple[str, ...] | None = None
     """The atom of each column."""
+    headings: tuple[str, ...] | None = None
+    """The header of a table with a column for each atom, which may or may not name them."""
     task_id: str | None = None
     status: str = "empty"
     """Why there are no shots, if there are none."""
@@ -44,7 +46,14 @@ class Shots:
         """Each tile as a shot of its own, so that it is kept or dropped on its own."""
         states = self.states.reshape(len(self.states) * tiles, self.states.shape[1] // tiles)
         weights = self.weights.repeat(tiles)
-        return replace(self, states=states, weights=weights, failed=self.failed * tiles, names=None)
+        return replace(
+            self,
+            states=states,
+            weights=weights,
+            failed=self.failed * tiles,
+            names=None,
+            headings=None,
+        )
 
 
 def kept_counts(parts: Sequence[Shots], atoms: int) -> Counts:
