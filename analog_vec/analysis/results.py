@@ -1,7 +1,7 @@
 """From a manifest and its counts to every measured quantity."""
 
 import json
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -152,16 +152,16 @@ class Results:
             document["pauli_distribution"] = [table or None for table in self.pauli_distribution]
         return document
 
-    def to_json(self) -> str:
-        """The text of results.json. With many distinct strings it needs far less memory."""
+    def json_pieces(self) -> Iterator[str]:
+        """The text of results.json, in pieces: a million distinct strings are large to hold."""
         document = self._estimates()
-        text = json.dumps(document, allow_nan=False)
-        if "front" not in document:
-            return text
-        pieces = [text[:-1], ', "pauli_distribution": [']
-        for index, snapshot in enumerate(self._strings("pauli_distribution").snapshots):
-            pieces += [", " * bool(index), *snapshot.json_pieces()]
-        return "".join([*pieces, "]}"])
+        yield json.dumps(document, allow_nan=False).removesuffix("}")
+        if "front" in document:
+            for index, snapshot in enumerate(self._strings("pauli_distribution").snapshots):
+                yield ", " if index else ', "pauli_distribution": ['
+                yield from snapshot.json_pieces()
+            yield "]"
+        yield "}"
 
     def _estimates(self) -> dict[str, Any]:
         document: dict[str, Any] = {

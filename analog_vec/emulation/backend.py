@@ -38,6 +38,7 @@ from analog_vec.emulation.trajectories import Snapshot, default_trajectories, un
 from analog_vec.errors import AnalogVecError
 
 _OBSERVABLES = (BitStrings, Occupation, CorrelationMatrix, Fidelity, StateResult)
+_ENOUGH_TRAJECTORIES = 4000
 
 
 class StateVector(State):
@@ -131,7 +132,8 @@ class StateVectorBackend(EmulatorBackend):
         )
 
         draws = config.n_trajectories if machine.varies else 1
-        least = max(config.n_trajectories, default_trajectories(atoms)) if jumps.rate else 1
+        least = min(default_trajectories(atoms), _ENOUGH_TRAJECTORIES)
+        least = max(config.n_trajectories, least) if jumps.rate else 1
         repeats = math.ceil(least / draws)
         rngs = [
             (generator(seed, draw), generator(seed, draw, repeat))

@@ -28,8 +28,8 @@ class Snapshot(NamedTuple):
 
 
 def default_trajectories(atoms: int) -> int:
-    """Thousands where they are cheap, and never too few for an error bar."""
-    return min(max(2**21 >> atoms, 100), 4000)
+    """Enough for one to a shot where they are cheap, and never too few for an error bar."""
+    return max(2**24 >> max(atoms, 10), 100)
 
 
 def unravel(

@@ -20,7 +20,7 @@ def analyze(tables, times=None, **changes):
 
 
 def strict_json(results):
-    document = json.loads(results.to_json())
+    document = json.loads("".join(results.json_pieces()))
     assert document == results.to_dict()
     return document
 
