@@ -80,7 +80,10 @@ def _fan_out(string: PauliString, parents: list[int]) -> list[Block]:
     ancilla, wanted = max(parents), [site for site, _ in string]
 
     def path(site: int) -> list[int]:
-        return [] if site == ancilla else [*path(parents[site]), site]
+        sites = [site]
+        while parents[sites[-1]] != ancilla:
+            sites.append(parents[sites[-1]])
+        return sites[::-1]
 
     root, *reached = dict.fromkeys(site for leaf in wanted for site in path(leaf))
     gates = bell_gates([(ancilla, root)], frozenset())

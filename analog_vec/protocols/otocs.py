@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from functools import cache
 
 from analog_vec.operators.pauli import PauliSum
 from analog_vec.operators.super_hamiltonian import super_hamiltonian
@@ -37,9 +38,16 @@ def bell_plan_with_otocs(experiment: Experiment) -> Plan:
         return plan
     pairs, reader = Pairs(experiment, super_hamiltonian), Reader("by_rung", experiment.shots)
 
+    @cache
+    def start(direction: int) -> tuple[Block, ...]:
+        """vec(O) as Bell sampling makes it. The frame for going backwards is that of −H."""
+        model = replace(experiment.model, hamiltonian=experiment.model.hamiltonian * direction)
+        still = bell_plan(replace(experiment, model=model, times=(0.0,), mitigate=False))
+        return still.programs[0].blocks[:-1]
+
     def encode(pieces: Pieces, direction: int) -> State:
-        bare = (pairs.prepare(direction), *pairs.stepper.steps(pieces[::-1]))
-        return State((*write_block(experiment, pairs.rungs), *bare), bare, direction)
+        steps = pairs.stepper.steps(pieces[::-1])
+        return State(start(direction) + steps, (pairs.prepare(direction), *steps), direction)
 
     programs = [*plan.programs, *otoc_programs(experiment, pairs, reader, encode)]
     for index, time in enumerate(experiment.times):
