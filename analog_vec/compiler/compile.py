@@ -2,12 +2,13 @@
 
 from threadpoolctl import threadpool_limits
 
-from analog_vec.compiler.beams import compile_beams
-from analog_vec.compiler.maps.compile import compile_map
+from analog_vec.compiler.beams import compile_beams, least_duration_ns
+from analog_vec.compiler.maps.compile import compile_map, gentlest_design
 from analog_vec.compiler.schedule import Compilation
 from analog_vec.devices.device import Device
 from analog_vec.errors import AnalogVecError
 from analog_vec.progress import Progress, silent
+from analog_vec.protocols.blocks import Plan
 from analog_vec.protocols.experiment import Experiment
 from analog_vec.protocols.plan import map_plan_of, plan_of
 
@@ -21,6 +22,16 @@ def compile_experiment(experiment: Experiment, progress: Progress = silent) -> C
             return compile_beams(experiment, plan_of(experiment), progress)
         check_local_control(device)
         return compile_map(experiment, map_plan_of(experiment), progress)
+
+
+def rehearse(experiment: Experiment) -> tuple[Plan, float]:
+    """The plan and the least duration in ns of its longest sequence, or the refusal. Fits nothing."""
+    if experiment.device.local_beam is not None:
+        plan = plan_of(experiment)
+        return plan, least_duration_ns(experiment, plan)
+    check_local_control(experiment.device)
+    labelled = map_plan_of(experiment)
+    return labelled, gentlest_design(experiment, labelled).longest_ns
 
 
 def check_local_control(device: Device) -> None:

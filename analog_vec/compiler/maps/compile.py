@@ -15,7 +15,7 @@ from analog_vec.compiler.schedule import Compilation, CompiledProgram
 from analog_vec.devices.device import Device, check_atom_count, fit_register
 from analog_vec.devices.limits import MapLimits
 from analog_vec.devices.noise import Noise
-from analog_vec.errors import AnalogVecError
+from analog_vec.errors import AnalogVecError, TooLongError
 from analog_vec.progress import Progress
 from analog_vec.protocols.experiment import Experiment
 from analog_vec.protocols.labels import LabelledPlan
@@ -34,10 +34,6 @@ class Design:
     ranges: Ranges
     durations_ns: dict[str, int]
     longest_ns: int
-
-
-class TooLongError(AnalogVecError):
-    """No squeeze makes the longest sequence fit."""
 
 
 def compile_map(experiment: Experiment, plan: LabelledPlan, progress: Progress) -> Compilation:

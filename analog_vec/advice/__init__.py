@@ -1,0 +1,1 @@
+"""Which devices and protocols can do an experiment, and how well."""
