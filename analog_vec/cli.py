@@ -132,6 +132,55 @@ def run(
 
 
 @app.command()
+def devices(
+    experiment: ExperimentFile,
+    trials: Annotated[
+        str, typer.Option(metavar="none|draft|full", help="The fits that give the errors.")
+    ] = "draft",
+    only: Annotated[str | None, typer.Option(metavar="DEVICE", help="Only this device.")] = None,
+) -> None:
+    """List what each device and protocol needs, and the errors to expect."""
+    from analog_vec.advice.options import compare_devices
+    from analog_vec.advice.table import options_table
+
+    with _session() as progress:
+        options = compare_devices(experiment, trials=trials, only=only, progress=progress)
+    print(options_table(options))
+
+
+@app.command()
+def sample(
+    experiment: ExperimentFile,
+    shots: Annotated[int | None, typer.Option(help="In place of the experiment's own.")] = None,
+) -> None:
+    """Analyze ideal samples of the protocol, without pulses or noise."""
+    from analog_vec import ideal
+    from analog_vec.report.table import results_table
+
+    with _session() as progress:
+        results = ideal.sample(experiment, shots, progress=progress)
+        _warn_of(results)
+    print(results_table(results))
+
+
+@app.command()
+def export_qasm(
+    experiment: ExperimentFile,
+    output: Output,
+    step: Annotated[float | None, typer.Option(help="The longest Trotter step.")] = None,
+    dialect: Annotated[str, typer.Option(metavar="standard|braket")] = "standard",
+) -> None:
+    """Write an experiment as OpenQASM 3 circuits into a run folder."""
+    from analog_vec.digital import export as digital
+
+    with _session() as progress:
+        manifest = digital.export_qasm(
+            experiment, output, step=step, dialect=dialect, progress=progress
+        )
+    print(f"Wrote {len(manifest.sequences)} circuits into {output / 'sequences'}")
+
+
+@app.command()
 def export(
     run: Run,
     format: Annotated[str, typer.Option(metavar="bloqade|csv", help="What to write.")],

@@ -3,11 +3,12 @@
 import errno
 import os
 import uuid
+from collections.abc import Iterable
 from pathlib import Path
 
 
-def write_atomically(path: Path, text: str, *, overwrite: bool = True) -> None:
-    """Write UTF-8 text beside `path`, then move it into place.
+def write_atomically(path: Path, text: str | Iterable[str], *, overwrite: bool = True) -> None:
+    """Write UTF-8 text, whole or in pieces, beside `path`, then move it into place.
 
     Without `overwrite`, a file that is already there stays, and FileExistsError is raised.
     """
@@ -15,7 +16,7 @@ def write_atomically(path: Path, text: str, *, overwrite: bool = True) -> None:
     partial = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")
     try:
         with partial.open("wb") as stream:
-            stream.write(text.encode("utf-8"))
+            stream.writelines(map(str.encode, [text] if isinstance(text, str) else text))
             stream.flush()
             os.fsync(stream.fileno())
         if overwrite:

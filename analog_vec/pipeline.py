@@ -9,9 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from analog_vec.analysis.results import Results, analyze_counts
-from analog_vec.compiler.assess import Assessor, budget_warnings
+from analog_vec.compiler.assess import budget_warnings
+from analog_vec.compiler.audit import Audit
 from analog_vec.compiler.compile import compile_experiment
-from analog_vec.compiler.schedule import Compilation, CompiledProgram
+from analog_vec.compiler.schedule import CompiledProgram
 from analog_vec.emulation.emulate import Job, emulate_jobs
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.files import write_atomically
@@ -21,20 +22,13 @@ from analog_vec.formats.run_folder import RunFolder, sha256
 from analog_vec.formats.run_results import read_run
 from analog_vec.formats.sequence_file import exported, load_controls
 from analog_vec.formats.tiles import first_tile, tiling_of
-from analog_vec.handoff import sequences as sequences
 from analog_vec.progress import Progress, silent
-from analog_vec.protocols.experiment import Experiment
 from analog_vec.report.comparison import report_context, write_noise_comparison
 from analog_vec.report.page import render_report
 
 Folder = str | Path
 BATCH_SAMPLES = 4_000_000
 """Nanoseconds × atoms that are emulated together: about 100 MB of controls."""
-
-
-def assessor_for(asked: Experiment, compilation: Compilation) -> Assessor:
-    """What measures the error budget of this kind of compilation from its exported files."""
-    return Assessor(asked.tolerance)
 
 
 def compile(experiment: Source, output: Folder, *, progress: Progress = silent) -> Manifest:
@@ -48,7 +42,7 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
     tables = read_tables(experiment)
     asked = experiment_from_tables(tables)
     compilation = compile_experiment(asked, progress)
-    register, assessor = compilation.register, assessor_for(asked, compilation)
+    register, audit = compilation.register, Audit(compilation, asked.tolerance)
     tiling = tiling_of(compilation, asked.device, tables["device"].get("tiles"))
     texts: dict[str, str] = {}
     entries = []
@@ -59,10 +53,10 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
         texts[name], played = exported(schedule, tiling.register, asked.device, name)
         if tiling.tiles > 1:
             played = load_controls(first_tile(texts[name], tiling.tiles, name), name)
-        assessor.add(compiled, played)
+        audit.add(compiled, played)
         entries.append(_entry(compiled, texts[name], tiling.tiles))
     progress("export and check", len(texts), len(texts))
-    budget = assessor.budget()
+    budget = audit.budget()
     manifest = Manifest(
         versions={name: version(name) for name in ("analog-vec", "pulser-core", "numpy", "scipy")},
         experiment=tables,
@@ -81,7 +75,7 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
         shots_per_task=asked.device.most_shots,
         tile_phase=tiling.phase,
         budget=budget,
-        warnings=(*compilation.notes, *budget_warnings(budget)),
+        warnings=(*asked.model.caveats, *compilation.notes, *budget_warnings(budget)),
     )
     with folder.locked(progress):
         folder.write_compilation(manifest, texts)
@@ -151,8 +145,7 @@ def analyze(run: Folder, *, one: str | None = None, progress: Progress = silent)
         counts, notes = read_run(folder, manifest, one, progress)
         results = analyze_counts(manifest, counts)
         results = replace(results, warnings=(*results.warnings, *notes))
-        document = json.dumps(results.to_dict(), allow_nan=False)
-        write_atomically(folder.path / "results.json", document)
+        write_atomically(folder.path / "results.json", results.json_pieces())
         page = render_report(manifest, results, report_context(folder, manifest, progress))
         write_atomically(folder.path / "report.html", page)
     return results

@@ -2,8 +2,6 @@
 
 from unittest import mock
 
-import braket.default_simulator.linalg_utils  # noqa: F401
-import numba
 import numpy as np
 
 from analog_vec import pipeline
@@ -11,10 +9,6 @@ from analog_vec.compiler.budget import ErrorBudget, SequenceError
 from analog_vec.compiler.schedule import BeamSchedule, Compilation, CompiledProgram, MapSchedule
 from analog_vec.devices.device import fit_register
 from analog_vec.protocols.plan import plan_of
-
-# Importing Braket's simulator sets Numba's thread count to −1 for the whole process.
-if numba.config.NUMBA_NUM_THREADS < 1:
-    numba.config.NUMBA_NUM_THREADS = numba.config.NUMBA_DEFAULT_NUM_THREADS
 
 
 def map_schedule(atoms, knots=(0, 52, 120, 200, 260, 320), seed=0):
@@ -47,11 +41,11 @@ def compile_by_hand(experiment, folder, seed=0):
             programs.append(CompiledProgram(program, schedule, tuple(edges)))
         return Compilation(register, tuple(programs))
 
-    def assessor(asked, compiled):
+    def audit(compiled, tolerance):
         errors = tuple(SequenceError(c.program.id, 320, 0.0) for c in compiled.programs)
-        return mock.Mock(budget=lambda: ErrorBudget(asked.tolerance, (), (), errors))
+        return mock.Mock(budget=lambda: ErrorBudget(tolerance, (), (), errors))
 
-    with mock.patch.multiple(pipeline, compile_experiment=compilation, assessor_for=assessor):
+    with mock.patch.multiple(pipeline, compile_experiment=compilation, Audit=audit):
         return pipeline.compile(experiment, folder)
 
 

@@ -36,8 +36,12 @@ class Option:
     """Why a trial that was asked for could not be made."""
 
 
-def devices(
-    experiment: Source, *, trials: str = "draft", only: str | None = None, progress: Progress = silent
+def compare_devices(
+    experiment: Source,
+    *,
+    trials: str = "draft",
+    only: str | None = None,
+    progress: Progress = silent,
 ) -> list[Option]:
     """What each device and protocol would need, and the errors to expect.
 
@@ -74,7 +78,9 @@ def _variants(tables: Mapping[str, Any], only: str | None) -> Iterator[dict[str,
             if protocol != own.protocol:
                 # These belong to the protocol that they were written for.
                 kept = {protocol, own.protocol} <= set(PRODUCT_PROTOCOLS)
-                keys = {k: v for k, v in keys.items() if kept or k not in ("states", "bases", "region")}
+                keys = {
+                    k: v for k, v in keys.items() if kept or k not in ("states", "bases", "region")
+                }
             yield {**tables, "device": machine, "experiment": keys}
 
 
@@ -98,7 +104,7 @@ def _option(asked: Experiment) -> Option:
 
 
 def _longest_time(asked: Experiment) -> float | None:
-    """By bisection, to about a hundredth. None if no time fits, or if there is no limit in sight."""
+    """By bisection, to a hundredth. None if no time fits, or if there is no limit in sight."""
     product = asked.protocol in PRODUCT_PROTOCOLS
     lean = replace(asked, states=8, bases="Z") if product else asked
 

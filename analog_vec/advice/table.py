@@ -10,7 +10,7 @@ _ERRORS = ("error", "with noise", "unmitigated")
 
 
 def options_table(options: Sequence[Option]) -> str:
-    """The possible options, then a plain verdict on each that noise drowns or that is impossible."""
+    """The possible options, then a verdict on each that noise drowns or that is impossible."""
     possible = [option for option in options if option.obstacle is None]
     tried = [option for option in possible if option.trial]
     width = len(_HEADINGS) + len(_ERRORS) * bool(tried)
@@ -25,13 +25,18 @@ def options_table(options: Sequence[Option]) -> str:
     ]
     if tried:
         measured = {f"{o.trial.quantity} on {o.trial.sites} sites" for o in tried if o.trial}
-        lines += ["", f"Errors are the largest at the longest time, of {'; '.join(sorted(measured))}."]
+        lines += [
+            "",
+            f"Errors are the largest at the longest time, of {'; '.join(sorted(measured))}.",
+        ]
     verdicts: dict[tuple[str, str], list[str]] = {}
     for option in options:
         if verdict := _verdict(option):
             verdicts.setdefault((option.device, verdict), []).append(option.protocol)
     lines += [""] * bool(verdicts and lines)
-    lines += [f"{device}, {' and '.join(names)}: {text}" for (device, text), names in verdicts.items()]
+    lines += [
+        f"{device}, {' and '.join(names)}: {text}" for (device, text), names in verdicts.items()
+    ]
     return "\n".join(lines)
 
 

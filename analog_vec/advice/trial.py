@@ -35,7 +35,7 @@ DROWNED = 0.25
 
 @dataclass(frozen=True)
 class Trial:
-    """The largest errors of the protocol's main quantity, at the longest time and after mitigation."""
+    """The largest errors of the protocol's main quantity at the longest time, after mitigation."""
 
     quantity: str
     sites: int
@@ -92,7 +92,8 @@ def try_out(tables: Mapping[str, Any], draft_effort: float | None, progress: Pro
     return Trial(
         quantity=", ".join(paths),
         sites=manifest.sites,
-        duration_us=max(entry.blocks[-1].stop_ns for entry in manifest.sequences if entry.blocks) / 1000,
+        duration_us=max(entry.blocks[-1].stop_ns for entry in manifest.sequences if entry.blocks)
+        / 1000,
         error=error(quiet),
         noisy_error=error(noisy) if noisy else None,
         raw_noisy_error=error(noisy, raw=True) if noisy else None,

@@ -66,6 +66,13 @@ def compile_beams(experiment: Experiment, plan: Plan, progress: Progress) -> Com
     return Compilation(register, programs, plan.notes)
 
 
+def least_duration_ns(experiment: Experiment, plan: Plan) -> float:
+    """A lower bound on the longest sequence. It takes no fit, and refuses what cannot be done."""
+    limits = _limits(experiment.device)
+    couplings = _registers(experiment, plan, limits)[0].couplings(experiment.device.c6)
+    return _least_duration_ns(experiment, plan, couplings, limits)
+
+
 def _limits(device: Device) -> BeamLimits:
     channel = device.specs.channels[str(device.local_beam)]
     detuning = channel.max_abs_detuning or 2 * UNLIMITED_DRIVE
@@ -92,7 +99,7 @@ def _registers(experiment: Experiment, plan: Plan, limits: BeamLimits) -> list[R
         register = plan.layout.placed(*(device.distance_um(speedup * v) for v in (bond, rung)))
         try:
             check_register(device, register)
-            _check_least_durations(experiment, plan, register.couplings(device.c6), limits)
+            _least_duration_ns(experiment, plan, register.couplings(device.c6), limits)
             registers.append(register)
         except AnalogVecError as error:
             refusal = error
@@ -101,14 +108,14 @@ def _registers(experiment: Experiment, plan: Plan, limits: BeamLimits) -> list[R
     return registers
 
 
-def _check_least_durations(
+def _least_duration_ns(
     experiment: Experiment, plan: Plan, couplings: np.ndarray, limits: BeamLimits
-) -> None:
+) -> float:
     shortest = {block: _shortest_us(block, couplings, limits) for block in plan.blocks}
-    for program in plan.programs:
-        if program.time_index is not None:
-            duration_ns = 1000 * sum(shortest[block] for block in program.blocks)
-            check_duration(experiment.device, duration_ns, experiment.times[program.time_index])
+    durations = {p: 1000 * sum(shortest[block] for block in p.blocks) for p in plan.programs}
+    longest = max(durations, key=durations.__getitem__)
+    check_duration(experiment.device, durations[longest], experiment.times[longest.time_index or 0])
+    return durations[longest]
 
 
 def _shortest_us(block: Block, couplings: np.ndarray, limits: BeamLimits) -> float:

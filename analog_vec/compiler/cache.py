@@ -4,6 +4,7 @@ import dataclasses
 import hashlib
 import json
 import os
+import re
 import warnings
 from collections.abc import Callable, Iterator
 from functools import cache
@@ -18,6 +19,7 @@ from analog_vec.errors import AnalogVecWarning
 from analog_vec.files import write_atomically
 
 Arrays = dict[str, np.ndarray]
+_IMPORT = r"from (analog_vec\.(?:compiler|emulation)[\w.]*) import"
 
 
 def cache_folder() -> Path:
@@ -28,10 +30,10 @@ def cache_folder() -> Path:
 def cached(problem: Any, solve: Callable[[], Arrays]) -> Arrays:
     """The stored solution of a problem, or else a new one, which is stored.
 
-    The key covers every field of `problem`, the compiler's own source and the numerical
+    The key covers every field of `problem`, the solver's own source and the numerical
     libraries, so `solve` must depend on nothing else. A damaged entry is fitted again.
     """
-    key = _digest(_code_version(), *_flatten(problem))
+    key = _digest(_code_version(solve.__module__), *_flatten(problem))
     path = cache_folder() / f"{key}.json"
     try:
         entry = json.loads(path.read_bytes())
@@ -72,8 +74,11 @@ def _digest(*parts: str) -> str:
 
 
 @cache
-def _code_version() -> str:
-    compiler = Path(__file__).parent
-    kernel = [compiler.parent / "emulation" / name for name in ("kernel.py", "simd.py")]
-    sources = [path.read_text("utf-8") for path in [*sorted(compiler.rglob("*.py")), *kernel]]
-    return _digest(*sources, *map(version, ("numba", "numpy", "scipy")))
+def _code_version(solver: str) -> str:
+    """Of a module, and of all that it imports from the compiler and the emulator's kernel."""
+    root, sources, waiting = Path(__file__).parents[2], {}, [solver]
+    while waiting:
+        if (module := waiting.pop()) not in sources:
+            sources[module] = (root / f"{module.replace('.', '/')}.py").read_text("utf-8")
+            waiting += re.findall(_IMPORT, sources[module])
+    return _digest(*sources.values(), *map(version, ("numba", "numpy", "scipy")))

@@ -25,7 +25,7 @@ def compile_experiment(experiment: Experiment, progress: Progress = silent) -> C
 
 
 def rehearse(experiment: Experiment) -> tuple[Plan, float]:
-    """The plan and the least duration in ns of its longest sequence, or the refusal. Fits nothing."""
+    """Without a fit: the plan and the least ns that its longest sequence takes, or the refusal."""
     if experiment.device.local_beam is not None:
         plan = plan_of(experiment)
         return plan, least_duration_ns(experiment, plan)

@@ -15,7 +15,7 @@ from scipy.spatial.distance import pdist
 from analog_vec.devices.ahs import AhsLimits, ahs_limits, pulser_specs
 from analog_vec.devices.limits import MapLimits
 from analog_vec.devices.noise import Noise, noise_from_table, noise_to_table
-from analog_vec.errors import AnalogVecError
+from analog_vec.errors import AnalogVecError, TooLongError
 from register_layouts import Register
 from register_layouts.fitting import Field, fitted
 
@@ -213,7 +213,7 @@ def fit_register(device: Device, register: Register) -> Register:
 def check_duration(device: Device, duration_ns: float, time: float) -> None:
     """Refuse a sequence that lasts longer than the device, or any atom, does."""
     if duration_ns > (limit := device.longest_ns):
-        raise AnalogVecError(
+        raise TooLongError(
             f"the time {time:g} needs a sequence of {duration_ns / 1000:.4g} µs and the limit on "
             f"{device.name} is {limit / 1000:g} µs; ask for shorter times"
         )

@@ -15,7 +15,9 @@ MPS_BOND = 256  # the largest bond dimension
 
 def cores() -> int:
     """Those that this process may run on, or NUMBA_NUM_THREADS if it is set."""
-    return int(numba.config.NUMBA_NUM_THREADS)
+    asked = int(numba.config.NUMBA_NUM_THREADS)
+    # Importing Braket's simulator sets the number to −1 for the whole process.
+    return asked if asked > 0 else int(numba.config.NUMBA_DEFAULT_NUM_THREADS)
 
 
 def available_bytes() -> int:

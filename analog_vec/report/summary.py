@@ -19,6 +19,13 @@ def compilation_summary(manifest: Manifest) -> str:
                 f"{block.name:{width}}  {block.duration_ns:5}  {block.patch_infidelity:.1e}"
                 for block in budget.blocks
             ),
+            *(
+                f"Largest wrong {wrong.kind} of {wrong.block}: {wrong.term}, "
+                f"{wrong.fraction:.1%} of the model's scale"
+                for kind in ("field", "coupling")
+                if (rows := [row for row in budget.model_errors if row.kind == kind])
+                for wrong in [max(rows, key=lambda row: row.fraction)]
+            ),
             f"Largest error of a whole sequence, without noise: "
             f"{max(s.patch_error for s in budget.sequences):.3f} (tolerance {budget.tolerance:g})",
         ]
