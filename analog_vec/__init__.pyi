@@ -7,9 +7,11 @@ from .analysis.other_bases import qudit_otoc as qudit_otoc
 from .analysis.other_bases import qudit_size as qudit_size
 from .analysis.results import Results as Results
 from .digital.export import export_qasm as export_qasm
+from .drawing import figures as figures
 from .emulation.backend import StateVectorBackend as StateVectorBackend
 from .errors import AnalogVecError as AnalogVecError
 from .errors import AnalogVecWarning as AnalogVecWarning
+from .formats.load_experiment import load_experiment as load_experiment
 from .formats.load_model import load_model as load_model
 from .handoff import export as export
 from .handoff import sequences as sequences
@@ -19,6 +21,7 @@ from .ideal import sample as sample
 from .ideal_noise import emulate_ideal as emulate_ideal
 from .inspection import inspect as inspect
 from .operators.bases import product_basis as product_basis
+from .operators.channels import kraus_channel as kraus_channel
 from .operators.channels import lindblad_channel as lindblad_channel
 from .operators.channels import named_channel as named_channel
 from .operators.exact import exact_evolution as exact_evolution
@@ -27,7 +30,9 @@ from .operators.open_system import block_encoded_operator as block_encoded_opera
 from .operators.open_system import exact_operator as exact_operator
 from .operators.open_system import lindblad_operator as lindblad_operator
 from .operators.pauli import PauliSum as PauliSum
+from .operators.qudits import bell_transform as bell_transform
 from .operators.qudits import qudit_evolution as qudit_evolution
+from .operators.qudits import qudit_super_hamiltonian as qudit_super_hamiltonian
 from .operators.qudits import weyl_basis as weyl_basis
 from .operators.qudits import weyl_operator as weyl_operator
 from .operators.super_hamiltonian import super_hamiltonian as super_hamiltonian
@@ -36,6 +41,7 @@ from .operators.superoperator import walsh_hadamard as walsh_hadamard
 from .operators.thermal import regulated_otoc as regulated_otoc
 from .operators.thermal import thermal_state as thermal_state
 from .operators.thermal import wightman_correlator as wightman_correlator
+from .operators.vectorization import pauli_amplitudes as pauli_amplitudes
 from .operators.vectorization import unvectorize as unvectorize
 from .operators.vectorization import vectorize as vectorize
 from .pipeline import analyze as analyze

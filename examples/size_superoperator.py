@@ -10,10 +10,7 @@ import sys
 import matplotlib.pyplot as plt
 import numpy as np
 
-from analog_vec.operators.exact import exact_evolution
-from analog_vec.operators.pauli import PauliSum
-from analog_vec.operators.superoperator import Superoperator
-from analog_vec.planning.shots import plan_shots
+from analog_vec import PauliSum, Superoperator, exact_evolution, plan_shots
 
 SHOTS = 1000
 TIMES = [0.5, 1, 2, 4, 8]

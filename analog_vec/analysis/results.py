@@ -17,6 +17,7 @@ from analog_vec.analysis.mitigation import MAX_JOINT_SITES, TOO_WEAK
 from analog_vec.analysis.parities import parity_quantities
 from analog_vec.analysis.product_states import product_quantities
 from analog_vec.analysis.purity import stabilizer_purity
+from analog_vec.display import Displayed
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.formats.counts import Counts
 from analog_vec.formats.manifest import Manifest
@@ -42,7 +43,7 @@ class NotMeasuredError(AnalogVecError, AttributeError):
 
 
 @dataclass(frozen=True, eq=False)
-class Results:
+class Results(Displayed):
     """What the counts say about O(t), at the experiment's times in their given order.
 
     Estimates are mitigated where calibration data allow, and then keep the plain values as `raw`.
@@ -181,12 +182,6 @@ class Results:
             fronts = (self.front or {}).items()
             document["front"] = {side: front.to_dict() for side, front in fronts} or None
         return document
-
-    def _repr_html_(self) -> str:
-        # Notebooks look for this method, so it is the one place where analysis calls the report.
-        from analog_vec.report.page import render_summary
-
-        return render_summary(self)
 
     def _family(self, name: str) -> dict[str, Estimate]:
         paths = (path for path in self.quantities if path.startswith(f"{name}."))

@@ -3,7 +3,7 @@
 `paths` name quantities as in results.json, and `context` holds what is drawn beside them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 import numpy as np
 from matplotlib import colormaps
@@ -179,6 +179,26 @@ def numbers_figure(
     for axes in grid[len(paths) :]:
         axes.remove()
     figure.legend(legend.values(), legend, loc=BELOW, ncols=5, frameon=False, fontsize=9)
+    return figure
+
+
+def model_figure(lattice: Lattice, support: Collection[int]) -> Figure:
+    """The sites and the bonds, with the sites of the operator marked."""
+    points = lattice.positions[:, :2]
+    low, high = points.min(axis=0) - 0.6, points.max(axis=0) + 0.6
+    inches_per_bond = min(0.6, *(np.array([WIDTH - 0.5, 4.0]) / (high - low)))
+    figure = new_figure(0.6 + inches_per_bond * (high - low)[1])
+    axes = figure.subplots()
+    bonds = [points[list(bond)] for bond in lattice.bonds]
+    axes.add_collection(LineCollection(bonds, colors="0.7", zorder=0))
+    diameter = max(45 * inches_per_bond, 2)  # in points
+    axes.plot(*points.T, "o", c="0.85", ms=diameter, mew=0)
+    axes.plot(*points[sorted(support)].T, "o", c=ORANGE, ms=diameter, mew=0)
+    if diameter > 14:
+        for site, (x, y) in enumerate(points):
+            axes.text(x, y, str(site), size=8, ha="center", va="center")
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), aspect="equal")
+    axes.set(xticks=[], yticks=[], frame_on=False, xlabel="O starts on the orange sites")
     return figure
 
 

@@ -1,15 +1,12 @@
-"""The report, as one HTML page that needs no other file, and its short form for notebooks."""
+"""The report, as one HTML page that needs no other file."""
 
-import base64
 import heapq
-import io
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import groupby
 from typing import Any
 
 import numpy as np
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from analog_vec.analysis.estimate import Estimate
@@ -17,17 +14,11 @@ from analog_vec.analysis.results import Results
 from analog_vec.formats.manifest import Manifest
 from analog_vec.report import contents, error_figures, figures, sequence_figures
 from analog_vec.report.context import ReportContext
+from analog_vec.report.markup import MAX_PANELS, MAX_ROWS, embedded, render, shortened
 from analog_vec.report.table import velocity_line, with_error
 from register_layouts import Lattice
 
-MAX_ROWS = 25
-"""Of any table. results.json and the manifest hold the rest."""
-MAX_PANELS = 12
-
-_DPI = 130
 _TOP_STRINGS = 4
-_MAX_ITEMS = 12
-_MAX_CHARACTERS = 120
 
 
 @dataclass(frozen=True)
@@ -43,38 +34,23 @@ class _Part:
 
 def render_report(manifest: Manifest, results: Results, context: ReportContext) -> str:
     """The text of report.html."""
-    context = replace(
-        context,
-        exact=_matching(results, context.exact),
-        closed=_matching(results, context.closed),
-        noise_free=_matching(results, context.noise_free),
-    )
+    context = _comparable(results, context)
     terms = manifest.experiment.get("experiment", {}).get("operator", "O")
-    main = contents.main_paths(results)
-    drawn = {
-        "register": sequence_figures.register_figure(manifest),
-        "budget": error_figures.budget_figure(manifest.budget),
-    }
-    if context.timeline is not None:
-        drawn["timeline"] = sequence_figures.timeline_figure(manifest, context.timeline)
-    if context.noise_terms and main:
-        name = contents.label(contents.family(main[0]))
-        name = name if name.isupper() else name.lower()
-        drawn["noise"] = error_figures.noise_figure(context.noise_terms, name)
+    drawn = _run_figures(manifest, results, context)
     blocks = manifest.budget.blocks
     if len(blocks) > MAX_ROWS:
         blocks = tuple(heapq.nlargest(MAX_ROWS, blocks, key=lambda block: block.patch_infidelity))
     distributions = results.most_frequent(_TOP_STRINGS) if "occupancy" in results else []
     shown = contents.spread_over_time(results, MAX_ROWS)
-    return _render(
+    return render(
         "page.html",
         manifest=manifest,
         results=results,
         context=context,
         shown=shown,
         parts=[_part(section, results, context) for section in contents.sections(results)],
-        images={name: _embedded(figure) for name, figure in drawn.items()},
-        operator=terms if isinstance(terms, str) else _shortened(terms, " + "),
+        images={name: embedded(figure) for name, figure in drawn.items()},
+        operator=terms if isinstance(terms, str) else shortened(terms, " + "),
         top_strings={k: _top_strings(distributions[k]) for k in shown if distributions},
         mitigated=any(estimate.raw is not None for estimate in results.quantities.values()),
         blocks=blocks,
@@ -84,35 +60,43 @@ def render_report(manifest: Manifest, results: Results, context: ReportContext) 
     )
 
 
-def render_summary(results: Results) -> str:
-    """A table and a figure of the main quantities, as a fragment of HTML."""
-    paths = contents.main_paths(results)
-    columns = {contents.label(path): results[path] for path in contents.headline_numbers(results)}
-    images = []
-    if paths and results[paths[0]].value.ndim == 2:
-        images.append(_embedded(figures.map_figure(results, paths)))
-        for site in contents.liveliest_sites(results, paths[-1:]):
-            columns[f"{paths[-1]}[{site}]"] = results[paths[-1]][:, site]
-    elif paths:
-        images.append(_embedded(figures.numbers_figure(results, paths[:MAX_PANELS])))
-    shown = contents.spread_over_time(results, MAX_ROWS)
-    return _render("notebook.html", results=results, shown=shown, columns=columns, images=images)
+def report_figures(
+    manifest: Manifest, results: Results, context: ReportContext
+) -> dict[str, Figure]:
+    """Every figure of the report, under its description."""
+    context, drawn = _comparable(results, context), {}
+    for section in contents.sections(results):
+        drawn |= _section_figures(section, results, context)
+    return drawn | _run_figures(manifest, results, context)
 
 
-def _render(template: str, **values: Any) -> str:
-    environment = Environment(
-        loader=PackageLoader("analog_vec.report", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
+def _comparable(results: Results, context: ReportContext) -> ReportContext:
+    return replace(
+        context,
+        exact=_matching(results, context.exact),
+        closed=_matching(results, context.closed),
+        noise_free=_matching(results, context.noise_free),
     )
-    environment.filters |= {"with_error": with_error, "setting": _setting}
-    return environment.get_template(template).render(**values)
 
 
-def _part(section: contents.Section, results: Results, context: ReportContext) -> _Part:
-    drawn, remarks, lattice = {}, [], context.lattice
+def _run_figures(manifest: Manifest, results: Results, context: ReportContext) -> dict[str, Figure]:
+    drawn = {
+        "Register": sequence_figures.register_figure(manifest),
+        "Budget": error_figures.budget_figure(manifest.budget),
+    }
+    if context.timeline is not None:
+        drawn["Timeline"] = sequence_figures.timeline_figure(manifest, context.timeline)
+    if context.noise_terms and (main := contents.main_paths(results)):
+        name = contents.label(contents.family(main[0]))
+        name = name if name.isupper() else name.lower()
+        drawn["Noise"] = error_figures.noise_figure(context.noise_terms, name)
+    return drawn
+
+
+def _section_figures(
+    section: contents.Section, results: Results, context: ReportContext
+) -> dict[str, Figure]:
+    drawn, lattice = {}, context.lattice
     for family, members in groupby(section.by_site, contents.family):
         paths, name = list(members), contents.label(family)
         if lattice and _is_wide(lattice) and results[paths[0]].value.shape[1] == lattice.sites:
@@ -123,10 +107,16 @@ def _part(section: contents.Section, results: Results, context: ReportContext) -
         else:
             drawn[f"{name} by time and site"] = figures.map_figure(results, paths, context)
         drawn[f"{name} against time"] = figures.curves_figure(results, paths, context)
-        remarks += _remarks(results, paths, context)
     if section.numbers:
         figure = figures.numbers_figure(results, section.numbers[:MAX_PANELS], context)
         drawn[f"{section.title} against time"] = figure
+    return drawn
+
+
+def _part(section: contents.Section, results: Results, context: ReportContext) -> _Part:
+    drawn, remarks = _section_figures(section, results, context), []
+    for _, members in groupby(section.by_site, contents.family):
+        remarks += _remarks(results, list(members), context)
     if len(section.numbers) > MAX_PANELS:
         remarks.append(f"{MAX_PANELS} of {len(section.numbers)} are drawn.")
     columns = {}
@@ -139,7 +129,7 @@ def _part(section: contents.Section, results: Results, context: ReportContext) -
         columns |= {contents.label(path): results[path] for path in unnormalised}
     if "size" in section.numbers:
         remarks += [velocity_line(results), _effect_on_growth(results, context)]
-    return _Part(section, {name: _embedded(f) for name, f in drawn.items()}, columns, remarks)
+    return _Part(section, {name: embedded(f) for name, f in drawn.items()}, columns, remarks)
 
 
 def _is_wide(lattice: Lattice) -> bool:
@@ -183,12 +173,6 @@ def _matching(results: Results, values: Mapping[str, np.ndarray]) -> dict[str, n
     return {path: value for path, value in values.items() if shapes.get(path) == value.shape}
 
 
-def _embedded(figure: Figure) -> str:
-    buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DPI, metadata={"Software": None})
-    return "data:image/png;base64," + base64.b64encode(buffer.getvalue()).decode()
-
-
 def _largest(values: Any) -> str:
     known = np.abs(values)[np.isfinite(values)]
     return f"{known.max():.2g}" if known.size else "null"
@@ -197,22 +181,6 @@ def _largest(values: Any) -> str:
 def _top_strings(frequencies: Mapping[str, float]) -> list[tuple[str, float]]:
     """The strings, written like "X1 Z2"."""
     return [
-        (_shortened([f"{a}{k}" for k, a in enumerate(string) if a != "I"], " ") or "I", frequency)
+        (shortened([f"{a}{k}" for k, a in enumerate(string) if a != "I"], " ") or "I", frequency)
         for string, frequency in frequencies.items()
     ]
-
-
-def _setting(value: Any) -> str:
-    """A value from the experiment file, on one line."""
-    if isinstance(value, Mapping):
-        given = {key: item for key, item in value.items() if item is not None}
-        return "; ".join(f"{key} = {_setting(item)}" for key, item in given.items())
-    if isinstance(value, list | tuple):
-        return f"[{_shortened([_setting(item) for item in value], ', ')}]"
-    text = str(value).lower() if isinstance(value, bool) else str(value)
-    return text if len(text) <= _MAX_CHARACTERS else text[:_MAX_CHARACTERS] + "…"
-
-
-def _shortened(items: list[str], separator: str) -> str:
-    rest = f" and {len(items) - _MAX_ITEMS} more" if len(items) > _MAX_ITEMS else ""
-    return separator.join(items[:_MAX_ITEMS]) + rest

@@ -9,11 +9,7 @@ def compilation_summary(manifest: Manifest) -> str:
     width = max([5, *(len(block.name) for block in budget.blocks)])
     return "\n".join(
         [
-            f"{len(manifest.atoms)} atoms on {manifest.device}: "
-            f"{len(manifest.sequences)} sequences "
-            f"of up to {max(s.duration_ns for s in budget.sequences) / 1000:g} µs, "
-            f"{sum(entry.shots for entry in manifest.sequences)} shots in all",
-            *_submission(manifest),
+            *cost_lines(manifest),
             f"{'block':{width}}     ns  patch infidelity",
             *(
                 f"{block.name:{width}}  {block.duration_ns:5}  {block.patch_infidelity:.1e}"
@@ -32,8 +28,15 @@ def compilation_summary(manifest: Manifest) -> str:
     )
 
 
-def _submission(manifest: Manifest) -> list[str]:
-    lines = []
+def cost_lines(manifest: Manifest) -> list[str]:
+    """What is to be submitted."""
+    longest_ns = max(sequence.duration_ns for sequence in manifest.budget.sequences)
+    lines = [
+        f"{len(manifest.atoms)} atoms on {manifest.device}: "
+        f"{len(manifest.sequences)} sequences "
+        f"of up to {longest_ns / 1000:g} µs, "
+        f"{sum(entry.shots for entry in manifest.sequences)} shots in all"
+    ]
     if manifest.shots_per_task:
         tasks = sum(map(manifest.tasks_of, manifest.sequences))
         lines.append(f"{tasks} tasks of at most {manifest.shots_per_task} shots")
