@@ -19,8 +19,8 @@ from analog_vec.formats.sequence_file import load_controls
 from analog_vec.operators.super_hamiltonian import Basis, check_basis, super_hamiltonian
 from analog_vec.operators.vectorization import vectorize
 from analog_vec.progress import Progress, silent
-from analog_vec.protocols.bell import BELL_LETTERS
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.preparation import BELL_LETTERS
 
 _TASK = "ideal evolution"
 _SMALLEST_LISTED = 1e-12

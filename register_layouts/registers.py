@@ -91,6 +91,20 @@ def couplings(positions_um: np.ndarray, c6: float) -> np.ndarray:
     return c6 / np.where(np.eye(positions_um.shape[-2], dtype=bool), np.inf, squared) ** 3
 
 
+def evened(couplings: np.ndarray, gap: float, least_gap: float) -> np.ndarray:
+    """Undo the scatter that rounding and bending leave, so that equal patches are found equal.
+
+    Values count as equal unless a gap lies between them: of `gap` times their own size, and at
+    least `least_gap` times the largest.
+    """
+    off_diagonal = ~np.eye(len(couplings), dtype=bool)
+    values = np.sort(couplings[off_diagonal])
+    is_gap = np.diff(values) > np.maximum(gap * values[1:], least_gap * couplings.max())
+    groups = np.split(values, np.flatnonzero(is_gap) + 1) if len(values) else [np.zeros(1)]
+    means = np.array([np.median(group) for group in groups])
+    return means[np.searchsorted([group[-1] for group in groups], couplings)] * off_diagonal
+
+
 def _scaled(in_bonds: np.ndarray, bond_um: float) -> np.ndarray:
     """On hexagonal lattices the spacing of the rows is rounded, so that all rows stay alike."""
     for axis in (0, 1):

@@ -51,7 +51,7 @@ def compare_devices(
     if trials not in ("none", "draft", "full"):
         raise AnalogVecError(f'trials = {trials!r} is unknown; give "none", "draft" or "full"')
     variants = list(_variants(read_tables(experiment), only))
-    options = []
+    options: list[Option] = []
     for tables in variants:
         progress("devices and protocols", len(options), len(variants))
         option = _option(experiment_from_tables(tables))

@@ -49,6 +49,8 @@ class Readout:
         return np.flatnonzero(~(contrast >= least))
 
     def of_site(self, decoding: BellDecoding, site: int) -> SiteReadout:
+        if decoding.pairs[site] is None:
+            return SiteReadout(np.eye(4), np.arange(4), np.zeros((4, 4, 4)))
         atoms = np.array(decoding.pairs[site])
         left, right = np.eye(2) + np.tensordot(self.errors[atoms], SLOPES, 1)
         bits = [decoding.letters[site].index(letter) for letter in LETTERS]

@@ -6,7 +6,7 @@ one class share a fit.
 """
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -63,6 +63,8 @@ class BeamProblem:
     """No pulse can be faster than this."""
     limits: BeamLimits
     disturbance: Disturbance
+    effort: float = 1.0
+    """Scales the last, longest part of the search."""
 
     @property
     def beams(self) -> int:
@@ -77,18 +79,18 @@ class BeamFit:
     """The cost, with the fidelity lost to decay: what the choice of scale minimises."""
 
 
-def fit_beams(problem: BeamProblem) -> BeamFit:
-    """The best pulses found, over durations and seeded starts."""
+def fit_beams(problem: BeamProblem, report: Callable[[float], None] = lambda _: None) -> BeamFit:
+    """The best pulses found, over durations and seeded starts. `report` gets the share done."""
     search = _KeptSearch if any(len(patch.failures) for patch in problem.patches) else _Search
-    solution = cached(problem, lambda: search(problem).solve())
+    solution = cached(problem, lambda: search(problem, report).solve())
     return BeamFit(solution["controls"], float(solution["error"]))
 
 
 class _Search:
     """Parameters are the angles Ω·dt and δ·dt, as class × segment × 2."""
 
-    def __init__(self, problem: BeamProblem) -> None:
-        self.problem = problem
+    def __init__(self, problem: BeamProblem, report: Callable[[float], None]) -> None:
+        self.problem, self.report = problem, report
         self.dt = problem.limits.segment_ns * 1e-3
         self.largest = np.array([problem.limits.amplitude, problem.limits.detuning]) * self.dt
         noise = problem.disturbance
@@ -127,17 +129,22 @@ class _Search:
         while misses < 2 and len(tried) < MOST_DURATIONS:
             point = self._explore(segments, range(4), keep=1)[0]
             tried.append(point)
+            self.report(0.5 * len(tried) / MOST_DURATIONS)
             works = min(p.cost for p in tried) < GOOD_ENOUGH * self.problem.beams
             misses = misses + 1 if works and point is not min(tried, key=self._error) else 0
             segments = max(segments + 1, round(segments * (1.08 if works else 1.25)))
         chosen = min(tried, key=self._error)
-        rivals = self._explore(self._segments(chosen.x), range(4, 20), keep=4)
+        rivals = self._explore(
+            self._segments(chosen.x), range(4, 4 + math.ceil(16 * self.problem.effort)), keep=4
+        )
         # The last digits matter most in steps, whose errors add up in amplitude as they repeat.
         return self._polish(best([chosen, *rivals], 2), 1500 if self.problem.free_phases else 2500)
 
     def _polish(self, points: list[Point], iterations: int) -> Arrays:
         """In stages, since a line search that rounding has stalled needs a fresh start."""
-        for stage in range(iterations // POLISH_STAGE):
+        stages = math.ceil(self.problem.effort * iterations / POLISH_STAGE)
+        for stage in range(stages):
+            self.report(0.6 + 0.4 * stage / stages)
             points = in_parallel(
                 lambda point: self._descend(point.x, self.all_probes, 2, POLISH_STAGE),
                 best(points, 2 if stage < 2 else 1),
@@ -201,6 +208,7 @@ class _KeptSearch(_Search):
         segments = math.ceil(self.problem.shortest_us / self.dt)
         tried: list[list[Point]] = []
         for left in reversed(range(MOST_DURATIONS)):
+            self.report(0.5 * (1 - left / MOST_DURATIONS))
             starts, worst = self._gates_alone(segments)
             if worst < GOOD_GATE or tried or not left:
                 joined = in_parallel(lambda x: self._descend(x, self.small_probes, 1, 1000), starts)

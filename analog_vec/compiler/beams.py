@@ -1,13 +1,15 @@
 """Compile a plan for a device that can give every class of atoms its own beam."""
 
 import math
-from collections.abc import Hashable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
 from analog_vec.compiler.beam_fit import BeamLimits, BeamProblem, Disturbance, fit_beams
-from analog_vec.compiler.patches import BlockIndex, distinct_patches
+from analog_vec.compiler.classes import block_classes
+from analog_vec.compiler.patches import distinct_patches
 from analog_vec.compiler.schedule import BeamSchedule, Compilation, CompiledProgram
 from analog_vec.devices.device import Device, check_duration, check_register
 from analog_vec.errors import AnalogVecError
@@ -16,6 +18,7 @@ from analog_vec.protocols.blocks import Block, Plan, Program, transposed
 from analog_vec.protocols.evolution import strengths, strongest
 from analog_vec.protocols.experiment import Experiment
 from register_layouts import Register
+from register_layouts.registers import evened
 
 BOND_PER_DRIVE = 1 / 22
 """A bond's V over the largest Ω. Echoes must be much faster than the couplings that they cancel."""
@@ -44,16 +47,21 @@ def compile_beams(experiment: Experiment, plan: Plan, progress: Progress) -> Com
     registers = _registers(experiment, plan, limits)
     blocks = plan.blocks
     tried: list[tuple[Register, dict[Block, _FittedBlock]]] = []
+
+    def report_share(fits: int, share: float) -> None:
+        progress("fit blocks", int(100 * (fits + share) / (len(registers) * len(blocks))), 100)
+
     for register in registers:
         couplings = register.couplings(device.c6)
+        if experiment.model.lattice.pattern == "ring":
+            couplings = evened(couplings, 0.004, 1e-4)
         fitted: dict[Block, _FittedBlock] = {}
         for block in blocks:
-            progress(
-                "fit blocks", len(tried) * len(blocks) + len(fitted), len(registers) * len(blocks)
-            )
-            fitted[block] = _fit(block, register, couplings, limits, experiment)
+            report = partial(report_share, len(tried) * len(blocks) + len(fitted))
+            report(0)
+            fitted[block] = _fit(block, register, couplings, limits, experiment, report)
         tried.append((register, fitted))
-    progress("fit blocks", len(registers) * len(blocks), len(registers) * len(blocks))
+    progress("fit blocks", 100, 100)
 
     def total_error(fitted: dict[Block, _FittedBlock]) -> float:
         return sum(fitted[block].error for program in plan.programs for block in program.blocks)
@@ -136,13 +144,16 @@ def _fit(
     couplings: np.ndarray,
     limits: BeamLimits,
     experiment: Experiment,
+    report: Callable[[float], None],
 ) -> _FittedBlock:
     if block.free_phases == "outputs":
         # With phases 0 and π the Hamiltonian is real, so pulses played backwards give Uᵀ.
-        mirror = _fit(transposed(block, block.name), register, couplings, limits, experiment)
+        mirror = _fit(
+            transposed(block, block.name), register, couplings, limits, experiment, report
+        )
         return replace(mirror, controls=mirror.controls[:, ::-1])
     active = list(block.atoms)
-    classes = _classes(block, register, couplings)
+    classes = block_classes(block, register, couplings)
     lone = distinct_patches(block, classes, couplings, (1,))
     patches = (*lone, *distinct_patches(block, classes, couplings, (2, 3)))
     problem = BeamProblem(
@@ -153,35 +164,15 @@ def _fit(
         shortest_us=_shortest_us(block, couplings, limits),
         limits=limits,
         disturbance=_disturbance(experiment, couplings[np.ix_(active, active)]),
+        effort=experiment.effort,
     )
-    fit = fit_beams(problem)
+    fit = fit_beams(problem, report)
     grid = FIELD_GRID * limits.amplitude
     mean_field = np.round(couplings[np.ix_(active, active)].sum(1) / 2 / grid) * grid
     controls = np.zeros((len(couplings), *fit.controls.shape[1:]))
     controls[active] = fit.controls[[classes[atom] for atom in active]]
     controls[active, :, 1] += mean_field[:, None]
     return _FittedBlock(controls, fit.error)
-
-
-def _classes(block: Block, register: Register, couplings: np.ndarray) -> list[int]:
-    """Number the register's classes, split wherever the block asks different things of one."""
-    index = BlockIndex(block)
-    roles: dict[int, Hashable] = {}
-    for gate, key in zip(block.gates, index.gate_keys, strict=True):
-        # Ancillas sit wherever there is room, so equal gates may have unequal couplings.
-        shape = couplings[np.ix_(gate.atoms, gate.atoms)].round(1).tobytes()
-        company = tuple(register.classes[atom] for atom in gate.atoms)
-        task = (key, shape, company) if block.postselected else key
-        for place, atom in enumerate(gate.atoms):
-            roles[atom] = (
-                register.classes[atom],
-                task,
-                place,
-                atom in block.fresh,
-                index.terms([atom]),
-            )
-    numbers = {role: k for k, role in enumerate(dict.fromkeys(roles.values()))}
-    return [numbers[roles[atom]] if atom in roles else -1 for atom in range(len(register.names))]
 
 
 def _disturbance(experiment: Experiment, couplings: np.ndarray) -> Disturbance:

@@ -9,7 +9,6 @@ from itertools import groupby
 
 import networkx as nx
 import numpy as np
-from scipy import sparse
 from scipy.sparse.linalg import expm_multiply
 
 from analog_vec.compiler.patches import BlockIndex, unit_couplings
@@ -164,7 +163,7 @@ def ideal_state(
     place = {atom: k for k, atom in enumerate(atoms)}
     state = np.eye(1, 2 ** len(atoms), dtype=complex)[0] if start is None else start
     generators = {
-        index: sparse.csr_array(PauliSum(len(atoms), dict(terms)).to_matrix())
+        index: PauliSum(len(atoms), dict(terms)).to_qobj().data_as()
         for index in dict.fromkeys(blocks)
         if (terms := index.terms(atoms))
     }

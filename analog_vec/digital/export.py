@@ -17,9 +17,9 @@ from analog_vec.formats.experiment_file import Source, experiment_from_tables, r
 from analog_vec.formats.manifest import Atom, Manifest, SequenceEntry
 from analog_vec.formats.run_folder import RunFolder, sha256
 from analog_vec.progress import Progress, silent
-from analog_vec.protocols.bell import BELL_LETTERS
 from analog_vec.protocols.decoding import BellDecoding, KnownBits
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.preparation import BELL_LETTERS
 
 DEVICE = "qubit grid"
 """The manifest's device, by which a digital run is known."""

@@ -13,7 +13,7 @@ import numpy as np
 
 from analog_vec.digital.trotter import Layer, SiteCircuit
 from analog_vec.errors import AnalogVecError
-from analog_vec.protocols.bell import BELL_LETTERS
+from analog_vec.protocols.preparation import BELL_LETTERS
 from register_layouts import Lattice
 
 

@@ -58,6 +58,7 @@ def experiment_from_tables(document: Mapping[str, Any]) -> Experiment:
         mitigate=noise is not None if asked.mitigate is None else asked.mitigate,
         tolerance=asked.tolerance,
         effort=asked.effort,
+        light_cone=asked.light_cone,
         channels=channels_from_tables(tables.channel or (), sites),
         layers=asked.layers,
         beta=asked.beta,

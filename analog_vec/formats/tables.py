@@ -32,6 +32,7 @@ class ExperimentTable(Table):
     seed: int | None = Field(default=None, ge=0)
     tolerance: float = Field(default=0.05, gt=0)
     effort: float = Field(default=1.0, ge=0.01, le=100)
+    light_cone: float | None = Field(default=None, gt=0, lt=1)
     layers: int = Field(default=1, ge=1, le=MOST_LAYERS)
     region: list[int] | None = None
     beta: float = Field(default=0.0, ge=0)

@@ -1,46 +1,51 @@
 """Bell sampling of vec(O(t)): write O, prepare, evolve under the super-Hamiltonian, read."""
 
-from collections.abc import Iterable
+from dataclasses import replace
 from functools import cache
 
-import numpy as np
-
-from analog_vec.errors import AnalogVecError
 from analog_vec.operators.super_hamiltonian import super_hamiltonian
-from analog_vec.protocols.blocks import Block, Gate, Plan, Program, Role, flip_block, transposed
+from analog_vec.protocols.blocks import Block, Plan, Program, Role, transposed
 from analog_vec.protocols.calibration import readout_programs
 from analog_vec.protocols.decoding import BellDecoding
 from analog_vec.protocols.encodings import Ancillas, Round
 from analog_vec.protocols.evolution import Stepper
 from analog_vec.protocols.experiment import Experiment
 from analog_vec.protocols.forecast import forecast_notes
+from analog_vec.protocols.layouts import checkerboard, doubled_layout
+from analog_vec.protocols.light_cone import cut_to_light_cone
 from analog_vec.protocols.open_evolution import norm_factor, rounds_in, stages_at, thermal_rounds
-from register_layouts import colouring, doubled
-
-BELL_LETTERS = "IXZY"
-"""The Pauli letter of the bits 00, 01, 10 and 11 on L and R."""
-# Column k is vec(P)/√2 for the k-th of those letters, up to a phase.
-_BELL_STATES = np.array([[1, 0, 1, 0], [0, 1, 0, 1], [0, 1, 0, -1], [1, 0, -1, 0]]) / np.sqrt(2)
+from analog_vec.protocols.preparation import (
+    BELL_LETTERS,
+    bell_gates,
+    prepare_sum,
+    write_string,
+    write_sum,
+)
 
 
 def bell_plan(experiment: Experiment) -> Plan:
     """One sequence for each time, and with `mitigate` the calibration sequences."""
-    lattice = experiment.model.lattice
+    if experiment.light_cone is not None:
+        return _within_light_cone(experiment, experiment.light_cone)
+    lattice, operator = experiment.model.lattice, experiment.operator
     sites = lattice.sites
     rungs = tuple((site, sites + site) for site in range(sites))
-    colours = colouring(lattice, 2)
     stepper = Stepper(experiment.model, rungs, super_hamiltonian)
-    write = write_block(experiment, rungs)
+    is_sum = len(operator.terms) > 1
+    write = (write_sum(operator, lattice, rungs),) if is_sum else write_string(operator, rungs)
     notes, thermal = forecast_notes(experiment), thermal_rounds(experiment)
     stages = [stages_at(experiment, time, thermal) for time in experiment.times]
-    ancillas = Ancillas(doubled(lattice, colours), rungs, [r for s in stages for r in rounds_in(s)])
+    ancillas = Ancillas(
+        doubled_layout(experiment), rungs, [r for s in stages for r in rounds_in(s)]
+    )
 
     @cache
     def ends(backwards: bool) -> tuple[Block, Block]:
         suffix = " (t < 0)" if backwards else ""
-        gates = bell_gates(rungs, stepper.frame(-1 if backwards else 1))
-        prepare = Block("prepare" + suffix, gates, free_phases="inputs")
-        return prepare, transposed(prepare, "read" + suffix)
+        frame = stepper.frame(-1 if backwards else 1)
+        plain = Block("prepare" + suffix, bell_gates(rungs, frame), free_phases="inputs")
+        prepare = prepare_sum(plain, operator, rungs, frame) if is_sum else plain
+        return prepare, transposed(plain, "read" + suffix)
 
     def program(role: Role, index: int, start: tuple[Block, ...]) -> Program:
         time = experiment.times[index]
@@ -70,32 +75,27 @@ def bell_plan(experiment: Experiment) -> Plan:
             notes += ("with beta there is no reference run, so only the readout is mitigated",)
         else:
             programs += [program("reference", index, ()) for index in indices]
-        checkerboard = [(colour + copy) % 2 for copy in (0, 1) for colour in colours]
-        programs += readout_programs(checkerboard + ancillas.readout_groups, experiment.shots)
+        programs += readout_programs(
+            checkerboard(lattice) + ancillas.readout_groups, experiment.shots
+        )
     return Plan(ancillas.layout, tuple(programs), notes)
 
 
-def bell_gates(rungs: Iterable[tuple[int, int]], flipped: frozenset[int]) -> tuple[Gate, ...]:
-    """From the bits of each rung to the Bell state of their letter, then X on `flipped`."""
-    return tuple(
-        Gate((left, right), _BELL_STATES[np.arange(4) ^ flips], np.pi / 4)
-        for left, right in rungs
-        for flips in [2 * (left in flipped) + (right in flipped)]
+def _within_light_cone(experiment: Experiment, error: float) -> Plan:
+    """The plan for the sites that O(t) reaches. All others are decoded as I."""
+    whole = experiment.model.lattice.sites
+    cone = cut_to_light_cone(experiment.model, experiment.operator, experiment.times, error)
+    plan = bell_plan(replace(experiment, model=cone.model, operator=cone.operator, light_cone=None))
+    rungs = {site: (k, len(cone.sites) + k) for k, site in enumerate(cone.sites)}
+    decoding = BellDecoding(tuple(map(rungs.get, range(whole))), (BELL_LETTERS,) * whole)
+    names = tuple(f"{copy}{site}" for copy in "LR" for site in cone.sites)
+    note = (
+        f"{whole - len(rungs)} of {whole} sites lie beyond the light cone, have no atoms and count "
+        f"as I. That changes an occupancy by at most {cone.error_bound:.2g} and an OTOC by twice "
+        "as much, which the standard errors leave out."
     )
-
-
-def write_block(experiment: Experiment, rungs: tuple[tuple[int, int], ...]) -> tuple[Block, ...]:
-    """In the Pauli basis a Pauli string is a bitstring, which π pulses write."""
-    if len(experiment.operator.terms) != 1:
-        raise AnalogVecError(
-            f"the operator has {len(experiment.operator.terms)} terms and only a single Pauli "
-            'string, such as "Z2" or "X0 Y1", can be prepared; run the terms one by one'
-        )
-    (string,) = experiment.operator.terms
-    excited = tuple(
-        atom
-        for site, letter in string
-        for atom, bit in zip(rungs[site], divmod(BELL_LETTERS.index(letter), 2), strict=True)
-        if bit
+    return Plan(
+        replace(plan.layout, names=names),
+        tuple(p if p.role == "readout" else replace(p, decoding=decoding) for p in plan.programs),
+        plan.notes + (note,) * (len(rungs) < whole),
     )
-    return (flip_block("write O", excited),) if excited else ()

@@ -13,8 +13,8 @@ Basis = Literal["X", "Y", "Z"]
 class BellDecoding:
     """Each shot is one Pauli string: a pair of atoms gives the letter of a site."""
 
-    pairs: tuple[tuple[int, int], ...]
-    """For each site, its atom in the copy L and its atom in the copy R."""
+    pairs: tuple[tuple[int, int] | None, ...]
+    """For each site, its atom in L and its atom in R. A site without atoms always holds I."""
     letters: tuple[str, ...]
     """For each site, the letters that its bits 00, 01, 10 and 11 stand for, such as "IXZY"."""
     ancillas: tuple[int, ...] = ()
@@ -25,8 +25,9 @@ class BellDecoding:
 
     def decode(self, bits: np.ndarray) -> np.ndarray:
         """Turn bits (shots × atoms) into indices into "IXYZ" (shots × sites)."""
-        left, right = np.array(self.pairs).T
+        left, right = np.array([pair or (0, 0) for pair in self.pairs]).T
         table = np.array([[LETTERS.index(a) for a in row] for row in self.letters], dtype=np.uint8)
+        table[[pair is None for pair in self.pairs]] = 0
         return table[np.arange(len(table)), 2 * bits[:, left] + bits[:, right]]
 
 

@@ -99,20 +99,25 @@ def step_times(hamiltonian: PauliSum, time: float) -> list[float]:
 
 
 def repulsive_frame(generator: PauliSum) -> frozenset[int]:
-    """The atoms to conjugate by X so that as many ZZ terms as a spanning tree holds are positive.
+    """The atoms to conjugate by X so that the ZZ terms become positive.
 
-    On a bipartite lattice that is all of them: this is what reverses time for free.
+    On a bipartite lattice they all do: this is what reverses time for free. Where more than one
+    bond would be left negative, the pulses must reverse them, and the simplest frame is none.
     """
     graph = nx.Graph()
     for string, coefficient in sorted(generator.terms.items()):
         if [letter for _, letter in string] == ["Z", "Z"]:
             graph.add_edge(string[0][0], string[1][0], attractive=coefficient.real < 0)
-    flipped: set[int] = set()
+    frame: set[int] = set()
     for component in nx.connected_components(graph):
+        flipped: set[int] = set()
         for parent, child in nx.bfs_edges(graph, min(component)):
             if (parent in flipped) != graph[parent][child]["attractive"]:
                 flipped.add(child)
-    return frozenset(flipped)
+        bonds = graph.edges(component, "attractive")
+        if sum(((a in flipped) != (b in flipped)) != attractive for a, b, attractive in bonds) <= 1:
+            frame |= flipped
+    return frozenset(frame)
 
 
 def in_frame(generator: PauliSum, flipped: frozenset[int]) -> PauliSum:

@@ -32,6 +32,8 @@ class Experiment:
     """The compilation error above which the user is warned."""
     effort: float = 1.0
     """Scales how long fits search."""
+    light_cone: float | None = None
+    """The error up to which sites beyond the reach of O(t) may be left out."""
     channels: tuple[Channel, ...] = ()
     """In Schrödinger order. They follow each of the `layers` equal parts of the evolution."""
     layers: int = 1

@@ -14,13 +14,14 @@ from analog_vec.errors import AnalogVecError
 from analog_vec.operators.pauli import PauliString, PauliSum
 from analog_vec.operators.super_hamiltonian import super_hamiltonian
 from analog_vec.operators.superoperator import placed
-from analog_vec.protocols.bell import bell_gates
 from analog_vec.protocols.blocks import Block, Gate, Plan, Program
 from analog_vec.protocols.calibration import readout_programs
 from analog_vec.protocols.correlators import intervals, normalized
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.frames import PAULIS
 from analog_vec.protocols.pairs import Pairs, sharing_blocks
-from analog_vec.protocols.settings import FEWEST_SHOTS, PAULIS, Reader, allocate
+from analog_vec.protocols.preparation import bell_gate, bell_gates
+from analog_vec.protocols.settings import FEWEST_SHOTS, Reader, allocate
 from register_layouts.copies import with_ancilla
 
 _CNOT = np.eye(4)[[0, 1, 3, 2]]
@@ -104,12 +105,7 @@ def _prepare(pairs: Pairs, string: PauliString, frame: frozenset[int]) -> Block:
     """Take each rung to vec(I), or to vec of the string's letter where its atom of L is excited."""
     letters, gates = dict(string), list(bell_gates(pairs.rungs, frame))
     for site, letter in string:
-        other, last = (a for a in "XYZ" if a != letter)
-        states = np.array([PAULIS[a].ravel() for a in ("I", other, letter, last)]).T / np.sqrt(2)
-        flips = sum(
-            bit for bit, atom in zip((2, 1), pairs.rungs[site], strict=True) if atom in frame
-        )
-        gates[site] = replace(gates[site], matrix=states[np.arange(4) ^ flips])
+        gates[site] = bell_gate(pairs.rungs[site], letter, "Z" if letter == "X" else "X", frame)
     ancilla = 2 * pairs.sites
     fresh = frozenset(range(ancilla)).difference(letters)
     return Block("prepare", (*gates, Gate((ancilla,), np.eye(2))), fresh=fresh)

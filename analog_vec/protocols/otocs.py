@@ -7,12 +7,13 @@ from functools import cache
 from analog_vec.operators.pauli import PauliSum
 from analog_vec.operators.super_hamiltonian import super_hamiltonian
 from analog_vec.operators.superoperator import Superoperator
-from analog_vec.protocols.bell import bell_plan, write_block
+from analog_vec.protocols.bell import bell_plan
 from analog_vec.protocols.blocks import Block, Plan, Program
 from analog_vec.protocols.decoding import ParityDecoding
 from analog_vec.protocols.experiment import Experiment
 from analog_vec.protocols.measurements import HigherOtoc, Named
 from analog_vec.protocols.pairs import Pairs, Pieces, direction_of, sharing_blocks, undone
+from analog_vec.protocols.preparation import write_string
 from analog_vec.protocols.settings import Observables, Reader
 
 
@@ -124,7 +125,7 @@ def _word(
         first = encode(pieces, direction)
         signal, reference = first.signal, first.reference
     else:
-        write = write_block(replace(experiment, operator=otoc.probe), pairs.rungs)
+        write = write_string(otoc.probe, pairs.rungs)
         signal = reference = (
             *(replace(b, name="write Q") for b in write),
             pairs.prepare(-direction),

@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import replace
 
 from analog_vec.operators.pauli import PauliSum
-from analog_vec.protocols.bell import BELL_LETTERS, bell_gates
 from analog_vec.protocols.blocks import Block, Gate, Program, transposed
 from analog_vec.protocols.calibration import readout_programs
 from analog_vec.protocols.decoding import BellDecoding
 from analog_vec.protocols.evolution import Stepper
 from analog_vec.protocols.experiment import Experiment
-from analog_vec.protocols.settings import PAULIS
-from register_layouts import colouring, doubled
+from analog_vec.protocols.frames import PAULIS
+from analog_vec.protocols.layouts import checkerboard, doubled_layout
+from analog_vec.protocols.preparation import BELL_LETTERS, bell_gates
 
 Pieces = list[tuple[PauliSum, float]]
 
@@ -31,9 +31,8 @@ class Pairs:
         self.decoding = BellDecoding(self.rungs, (BELL_LETTERS,) * self.sites)
         idle = [(2 * self.sites + k,) for k in range(ancillas)]
         self.stepper = Stepper(experiment.model, [*self.rungs, *idle], lift)
-        colours = colouring(lattice, 2)
-        self.layout = doubled(lattice, colours)
-        self.checkerboard = [(colour + copy) % 2 for copy in (0, 1) for colour in colours]
+        self.layout = doubled_layout(experiment)
+        self.checkerboard = checkerboard(lattice)
 
     def prepare(self, direction: int) -> Block:
         gates = bell_gates(self.rungs, self.stepper.frame(direction))

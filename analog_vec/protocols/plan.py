@@ -46,6 +46,8 @@ def _beyond_a_map(experiment: Experiment) -> str | None:
         return "channels or beta, whose ancillas need beams of their own"
     if replace(experiment.measure, entropy_orders=()) != Measurements():
         return "the settings that [measure] asks for"
+    if experiment.light_cone is not None:
+        return "light_cone, though a shorter chain does the same"
     if lattice.name not in ("chain", "ring"):
         return f"a {lattice.name} lattice, only chains and rings"
     first = [((0, "X"),), ((0, "Z"),), ((0, "Z"), (1, "Z"))]

@@ -21,6 +21,7 @@ from analog_vec.protocols.labels import (
     labelled_plan,
     labelled_readout,
 )
+from analog_vec.protocols.layouts import checkerboard, site_colours
 from register_layouts import colouring, single
 
 Bits = tuple[int, ...]
@@ -35,21 +36,19 @@ _EIGENSTATES = {
 def product_plan(experiment: Experiment) -> Plan:
     """One sequence for each time, basis and initial state."""
     lattice = experiment.model.lattice
-    colours = colouring(lattice, 2)
     programs = [program for program, _ in _Programs(experiment, by_map=False)]
     if experiment.mitigate:
-        programs += readout_programs([colour % 2 for colour in colours], experiment.shots)
-    return Plan(single(lattice, colours), tuple(programs))
+        programs += readout_programs(checkerboard(lattice, (0,)), experiment.shots)
+    return Plan(single(lattice, site_colours(lattice)), tuple(programs))
 
 
 def labelled_product_plan(experiment: Experiment) -> LabelledPlan:
     """The same for a machine with one drive and one detuning map."""
     lattice = experiment.model.lattice
-    colours = colouring(lattice, 2)
     labelled = list(_Programs(experiment, by_map=True))
     if experiment.mitigate:
-        labelled += labelled_readout([colour % 2 for colour in colours], experiment.shots)
-    return labelled_plan(single(lattice, colours), labelled)
+        labelled += labelled_readout(checkerboard(lattice, (0,)), experiment.shots)
+    return labelled_plan(single(lattice, colouring(lattice, 2)), labelled)
 
 
 @dataclass(eq=False)
@@ -109,7 +108,8 @@ class _Programs:
         forward = self._steps([(h, abs(t) * sign) for h, t in pieces])
         letters = self.letters if role == "signal" else {}
         marks = [f"{bit}{end}" for bit, end in zip(bits, self.ends, strict=True)]
-        variant, support, parity = "", (), 1
+        variant, parity = "", 1
+        support: tuple[int, ...] = ()
         if self.experiment.protocol == "quench":
             last, blocks, support = first, forward, tuple(letters)
             common = max("ZXY", key=list(letters.values()).count)

@@ -1,10 +1,12 @@
 """Refuse what an experiment asks for and its protocol would ignore."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from analog_vec.errors import AnalogVecError
 from analog_vec.operators.purities import check_region
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.measurements import Measurements
 
 _BELL_SAMPLING = ("bell", "one_sided")
 _CORRELATING = ("choi", "interferometer")
@@ -37,6 +39,15 @@ def check_requests(experiment: Experiment) -> None:
                     f"[measure] {key} cannot be combined with channels or beta; remove it, and "
                     "take diagonal OTOCs from the Bell samples with results.diagonal_otoc"
                 )
+    if experiment.light_cone is not None and (
+        experiment.channels
+        or experiment.beta
+        or replace(experiment.measure, entropy_orders=()) != Measurements()
+    ):
+        raise AnalogVecError(
+            "the bound of light_cone covers Bell samples under H alone, and not channels, beta or "
+            "[measure]; remove one or the other"
+        )
     if experiment.measure.higher_otocs:
         require_string(experiment, "[measure] higher_otocs", "remove them")
 
@@ -61,6 +72,8 @@ def _requests(experiment: Experiment) -> Iterator[tuple[str, tuple[str, ...]]]:
         yield "[experiment] states", ("echo", "quench")
     if experiment.bases is not None:
         yield "[experiment] bases", ("echo", "quench", *_CORRELATING)
+    if experiment.light_cone is not None:
+        yield "[experiment] light_cone", ("bell",)
     if experiment.channels:
         yield "[[channel]]", ("bell",)
     if experiment.layers != Experiment.layers:

@@ -12,6 +12,7 @@ from analog_vec.operators.pauli import PauliString, PauliSum
 from analog_vec.protocols.blocks import Block, Gate
 from analog_vec.protocols.decoding import Parity, ParityDecoding
 from analog_vec.protocols.evolution import in_frame
+from analog_vec.protocols.frames import PAULIS
 
 Observables = Mapping[tuple[str, int | None], PauliSum]
 """For each quantity and site, the sum on the atoms whose expectation it is."""
@@ -20,12 +21,6 @@ MOST_SETTINGS = 200
 FEWEST_SHOTS = 30
 """Even the lightest setting gets enough shots to estimate its own variance."""
 
-PAULIS = {
-    "I": np.eye(2),
-    "X": np.array([[0.0, 1.0], [1.0, 0.0]]),
-    "Y": np.array([[0, -1j], [1j, 0]]),
-    "Z": np.diag([1.0, -1.0]),
-}
 # Each turns its letter into Z.
 _TURNS = {
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),

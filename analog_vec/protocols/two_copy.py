@@ -6,13 +6,14 @@ from functools import cache
 import numpy as np
 
 from analog_vec.operators.superoperator import placed
-from analog_vec.protocols.bell import bell_gates, bell_plan
+from analog_vec.protocols.bell import bell_plan
 from analog_vec.protocols.blocks import Block, Gate, Plan, transposed
 from analog_vec.protocols.calibration import readout_programs
 from analog_vec.protocols.decoding import SwapDecoding
 from analog_vec.protocols.experiment import Experiment
+from analog_vec.protocols.layouts import checkerboard
 from analog_vec.protocols.pairs import sharing_blocks
-from register_layouts import colouring
+from analog_vec.protocols.preparation import bell_gates
 from register_layouts.copies import is_flat, two_copies
 
 _SWAP = np.eye(4)[[0, 2, 1, 3]]
@@ -55,6 +56,5 @@ def two_copy_plan(experiment: Experiment) -> Plan:
     ]
     if experiment.mitigate:
         layers = (0, 1, 1, 0) if flat else (0, 1, 0, 1)
-        halves = [(colour + layer) % 2 for layer in layers for colour in colouring(lattice, 2)]
-        programs += readout_programs(halves, experiment.shots)
+        programs += readout_programs(checkerboard(lattice, layers), experiment.shots)
     return replace(single, layout=two_copies(single.layout), programs=sharing_blocks(programs))

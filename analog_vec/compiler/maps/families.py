@@ -19,16 +19,6 @@ class Member:
     share: float
 
 
-def evened(couplings: np.ndarray) -> np.ndarray:
-    """Undo the scatter that rounding and bending leave, so that equal patches are found equal."""
-    off_diagonal = ~np.eye(len(couplings), dtype=bool)
-    values = np.sort(couplings[off_diagonal])
-    gaps = np.flatnonzero(np.diff(values) > np.maximum(0.1 * values[1:], 0.003 * couplings.max()))
-    groups = np.split(values, gaps + 1) if len(values) else [np.zeros(1)]
-    means = np.array([np.median(group) for group in groups])
-    return means[np.searchsorted([group[-1] for group in groups], couplings)] * off_diagonal
-
-
 def members(
     uses: Sequence[tuple[Block, tuple[int, ...]]], couplings: np.ndarray, gates: int
 ) -> tuple[Member, ...]:

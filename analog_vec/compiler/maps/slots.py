@@ -5,12 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from analog_vec.compiler.maps.families import evened, members
+from analog_vec.compiler.maps.families import members
 from analog_vec.compiler.maps.problem import Slot
 from analog_vec.compiler.maps.timing import Need
 from analog_vec.compiler.patches import BlockIndex
 from analog_vec.protocols.blocks import Block, Program
 from analog_vec.protocols.labels import Labels
+from register_layouts.registers import evened
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,13 +47,14 @@ def slots_of(
 
     Sequences are walked from their ends, and share slots for as long as they agree.
     """
-    even, patches = evened(couplings), {}
+    even, patches = evened(couplings, 0.1, 0.003), {}
     for name, uses in _uses(group.programs, group.labels).items():
         if not group.needs[name].uses_map:
             uses = [(uses[0][0], (0,) * len(couplings))]
         patches[name] = tuple(members(uses, even, gates) for gates in (1, 2, 3))
     numbers: dict[tuple, int] = {}
-    slots, chains = [], {}
+    slots: list[Slot] = []
+    chains = {}
     for program in group.programs:
         mapped = [group.needs[block.name].uses_map for block in program.blocks]
         chain: list[int] = []
