@@ -11,7 +11,7 @@ from analog_vec.compiler.objective import probe
 from analog_vec.compiler.patches import distinct_patches
 from analog_vec.compiler.postselection import objective_for
 from analog_vec.compiler.schedule import CompiledProgram
-from analog_vec.compiler.windows import waveform_labels, window_error
+from analog_vec.compiler.windows import waveform_labels, window_errors
 from analog_vec.emulation.controls import NANOSECOND, Controls
 from analog_vec.protocols.blocks import Block, transposed
 from analog_vec.protocols.evolution import strengths
@@ -38,8 +38,8 @@ class Assessor:
                 )
                 self._blocks[block] = _block_error(block, part)
                 self._leftovers += _leftover_couplings(block, part)
-        error = window_error(compiled.program, played, edges)
-        self._sequences.append(SequenceError(compiled.program.id, played.duration, error))
+        errors = window_errors(compiled.program, played, edges)
+        self._sequences.append(SequenceError(compiled.program.id, played.duration, *errors))
 
     def budget(self) -> ErrorBudget:
         blocks, leftovers = tuple(self._blocks.values()), tuple(self._leftovers)

@@ -52,6 +52,8 @@ class SequenceError:
     duration_ns: int
     patch_error: float
     """Total variation distance from the ideal outcomes, on the worst patch."""
+    site_error: float | None = None
+    """The same for the outcomes of the worst site alone. It predicts the error of an occupancy."""
 
 
 @dataclass(frozen=True)
@@ -65,3 +67,8 @@ class ErrorBudget:
     sequences: tuple[SequenceError, ...]
     """Of those that differ only in their initial state, a sample."""
     model_errors: tuple[ModelError, ...] = ()
+
+    @property
+    def site_error(self) -> float:
+        """The predicted error for each site, in the worst sequence."""
+        return max(sequence.site_error or 0 for sequence in self.sequences)

@@ -39,18 +39,22 @@ def waveform_labels(played: Controls, mean_field: np.ndarray) -> list[int]:
     return labels
 
 
-def window_error(program: Program, played: Controls, edges_ns: Sequence[int] = ()) -> float:
-    """The largest total variation distance between played and ideal outcomes of a window.
+def window_errors(
+    program: Program, played: Controls, edges_ns: Sequence[int]
+) -> tuple[float, float]:
+    """The largest total variation distance from the ideal outcomes: of a window, and of a site.
 
-    With post-selection, which needs the edges of the blocks, that is the distance among the kept
-    shots or, if larger, half the relative error of their number.
+    With post-selection these are distances among the kept shots. Half the relative error of their
+    number stands for the first, if it is larger.
     """
     couplings = played.couplings
     plain = [block for block in program.blocks if not block.postselected]
     mean_field = couplings[:, sorted({atom for block in plain for atom in block.atoms})].sum(1) / 2
     labels = waveform_labels(played, mean_field)
     indices = {block: BlockIndex(block) for block in program.blocks}
-    worst, seen = 0.0, set()
+    # The last block reads each site with one gate.
+    sites = [gate.atoms for block in plain[-1:] for gate in block.gates]
+    worst, seen = np.zeros(2), set()
     for atoms in _windows(plain, couplings):
         key = (
             *(labels[atom] for atom in atoms),
@@ -62,11 +66,24 @@ def window_error(program: Program, played: Controls, edges_ns: Sequence[int] = (
         blocks = [indices[block] for block in program.blocks]
         if len(plain) == len(blocks):
             found = final_probabilities(_cut(played, atoms, mean_field))
-            error = np.abs(found - np.abs(ideal_state(blocks, atoms)) ** 2).sum() / 2
+            wanted = np.abs(ideal_state(blocks, atoms)) ** 2
         else:
-            error = _kept_error(blocks, edges_ns, played, atoms, mean_field)
-        worst = max(worst, error)
-    return float(worst)
+            found, wanted = _kept_outcomes(blocks, edges_ns, played, atoms, mean_field)
+        inside = [list(map(atoms.index, site)) for site in sites if set(site) <= set(atoms)]
+        worst = np.maximum(worst, _distances(found, wanted, inside))
+    return float(worst[0]), float(worst[1])
+
+
+def _distances(
+    found: np.ndarray, wanted: np.ndarray, sites: list[list[int]]
+) -> tuple[float, float]:
+    if wanted.sum() < 1e-24:
+        return found.sum(), 0.0
+    count = len(found).bit_length() - 1
+    gap = (found / found.sum() - wanted / wanted.sum()).reshape([2] * count)
+    marginals = [np.abs(np.einsum(gap, range(count), site)).sum() for site in sites]
+    whole = max(np.abs(gap).sum(), abs(found.sum() / wanted.sum() - 1))
+    return min(whole / 2, 1), max(marginals, default=0) / 2
 
 
 def _cut(
@@ -82,13 +99,13 @@ def _cut(
     )
 
 
-def _kept_error(
+def _kept_outcomes(
     blocks: list[BlockIndex],
     edges_ns: Sequence[int],
     played: Controls,
     atoms: list[int],
     mean_field: np.ndarray,
-) -> float:
+) -> tuple[np.ndarray, np.ndarray]:
     """Ancillas join the window for their own block alone, so that any number of them fits."""
     found = ideal = ideal_state([], atoms)
     done = 0
@@ -113,11 +130,7 @@ def _kept_error(
         room = (0, len(ideal) * (2 ** len(ancillas) - 1))
         found = _play(_cut(played, moving, field, span), np.pad(found, room), places)[: len(ideal)]
         ideal = ideal_state(run, ancillas + atoms, np.pad(ideal, room))[: len(ideal)]
-    weights, wanted = np.abs(found) ** 2, np.abs(ideal) ** 2
-    if wanted.sum() < 1e-24:
-        return float(weights.sum())
-    distance = np.abs(weights / weights.sum() - wanted / wanted.sum()).sum() / 2
-    return float(min(1, max(distance, abs(weights.sum() / wanted.sum() - 1) / 2)))
+    return np.abs(found) ** 2, np.abs(ideal) ** 2
 
 
 def _play(controls: Controls, amplitudes: np.ndarray, places: list[int]) -> np.ndarray:

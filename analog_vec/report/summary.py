@@ -24,6 +24,7 @@ def compilation_summary(manifest: Manifest) -> str:
             ),
             f"Largest error of a whole sequence, without noise: "
             f"{max(s.patch_error for s in budget.sequences):.3f} (tolerance {budget.tolerance:g})",
+            f"Predicted error for each site, without noise: {budget.site_error:.3f}",
         ]
     )
 
