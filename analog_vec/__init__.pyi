@@ -13,6 +13,7 @@ from .errors import AnalogVecError as AnalogVecError
 from .errors import AnalogVecWarning as AnalogVecWarning
 from .formats.load_experiment import load_experiment as load_experiment
 from .formats.load_model import load_model as load_model
+from .generator import compare_generator as compare_generator
 from .handoff import export as export
 from .handoff import sequences as sequences
 from .handoff import tasks as tasks
@@ -30,14 +31,12 @@ from .operators.open_system import block_encoded_operator as block_encoded_opera
 from .operators.open_system import exact_operator as exact_operator
 from .operators.open_system import lindblad_operator as lindblad_operator
 from .operators.pauli import PauliSum as PauliSum
-from .operators.qudits import bell_transform as bell_transform
 from .operators.qudits import qudit_evolution as qudit_evolution
 from .operators.qudits import qudit_super_hamiltonian as qudit_super_hamiltonian
 from .operators.qudits import weyl_basis as weyl_basis
 from .operators.qudits import weyl_operator as weyl_operator
 from .operators.super_hamiltonian import super_hamiltonian as super_hamiltonian
 from .operators.superoperator import Superoperator as Superoperator
-from .operators.superoperator import walsh_hadamard as walsh_hadamard
 from .operators.thermal import regulated_otoc as regulated_otoc
 from .operators.thermal import thermal_state as thermal_state
 from .operators.thermal import wightman_correlator as wightman_correlator

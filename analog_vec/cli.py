@@ -149,6 +149,29 @@ def devices(
 
 
 @app.command()
+def generator(
+    experiment: ExperimentFile,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Set it beside the one that the pulses realise.")
+    ] = False,
+) -> None:
+    """Print the super-Hamiltonian, and its rotation into the Pauli basis."""
+    from analog_vec.formats.load_experiment import load_experiment
+    from analog_vec.formats.load_model import load_model
+    from analog_vec.generator import compare_generator
+    from analog_vec.protocols.generator_view import generator_view
+
+    with _session() as progress:
+        view = (
+            compare_generator(experiment, progress=progress)
+            if compare
+            else generator_view(load_model(load_experiment(experiment)["model"]))
+        )
+    print(json.dumps(view.to_dict()) if as_json else view)
+
+
+@app.command()
 def sample(
     experiment: ExperimentFile,
     shots: Annotated[int | None, typer.Option(help="In place of the experiment's own.")] = None,
