@@ -29,6 +29,8 @@ QUIET_DECAY_RATE = 0.001
 """Even without noise, in 1/µs, so that of two equal fits the shorter wins."""
 FIELD_GRID = 1 / 4096
 """Mean fields are rounded to this fraction of the largest Ω, so that the bulk shares its beams."""
+MOST_CLASSES = 130
+"""A fit takes longer in proportion to its classes, and about an hour for so many."""
 UNLIMITED_DRIVE = 20 * math.pi
 """In rad/µs, for devices that state no limit."""
 
@@ -46,6 +48,7 @@ def compile_beams(experiment: Experiment, plan: Plan, progress: Progress) -> Com
     limits = _limits(device)
     registers = _registers(experiment, plan, limits)
     blocks = plan.blocks
+    _check_classes(blocks, registers[0], device)
     tried: list[tuple[Register, dict[Block, _FittedBlock]]] = []
 
     def report_share(fits: int, share: float) -> None:
@@ -79,6 +82,17 @@ def least_duration_ns(experiment: Experiment, plan: Plan) -> float:
     limits = _limits(experiment.device)
     couplings = _registers(experiment, plan, limits)[0].couplings(experiment.device.c6)
     return _least_duration_ns(experiment, plan, couplings, limits)
+
+
+def _check_classes(blocks: list[Block], register: Register, device: Device) -> None:
+    couplings = register.couplings(device.c6)
+    for block in (block for block in blocks if len(block.atoms) > MOST_CLASSES):
+        if (classes := 1 + max(block_classes(block, register, couplings))) > MOST_CLASSES:
+            raise AnalogVecError(
+                f"the block {block.name!r} needs {classes} different waveforms, and the limit is "
+                f"{MOST_CLASSES}; let fields and couplings repeat along the lattice, or leave out "
+                "far sites with `light_cone`"
+            )
 
 
 def _limits(device: Device) -> BeamLimits:

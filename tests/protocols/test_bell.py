@@ -159,3 +159,30 @@ def test_too_few_shots_are_announced():
 def test_refusals(more, reason):
     with pytest.raises(AnalogVecError, match=reason):
         bell_plan(experiment(chain(5), "Z0", [1.0], **more))
+
+
+@pytest.mark.parametrize(
+    "operator",
+    [["Z0", "Z1", "Z2"], ["Y0", "-0.5 X0", "Y1 Z2"], ["X1", "0.5 Z1", "-1 Z0 Z1"], ["Y0", "Y2"]],
+)
+def test_sums_keep_the_phases_between_their_terms(operator):
+    asked = experiment(chain(3) | {"terms": ["0.4 X0 Y1", "0.3 Y2"]}, operator, [0.8, -0.4])
+    plan = bell_plan(asked)
+    for program, time in zip(plan.programs, asked.times, strict=True):
+        evolved = exact_operator(asked.model.hamiltonian, asked.operator, time)
+        assert np.allclose(kept_weights(plan, program), abs(pauli_amplitudes(evolved)) ** 2)
+
+
+def test_a_sum_on_too_many_sites_is_refused():
+    with pytest.raises(AnalogVecError, match="on 12 atoms and the limit is 9"):
+        bell_plan(experiment(chain(12), [f"Z{k}" for k in range(12)], [1.0]))
+
+
+def test_sites_beyond_the_light_cone_have_no_atoms():
+    asked = experiment(chain(8), "Z6", [0.4], light_cone=0.01)
+    plan = bell_plan(asked)
+    assert len(plan.layout.names) <= 10
+    assert {"L6", "R7"} <= set(plan.layout.names)
+    right = abs(pauli_amplitudes(exact_operator(asked.model.hamiltonian, asked.operator, 0.4))) ** 2
+    assert abs(kept_weights(plan, plan.programs[0]) - right).sum() / 2 < 0.01
+    assert "beyond the light cone" in plan.notes[0]
