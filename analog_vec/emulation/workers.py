@@ -1,11 +1,13 @@
 """Runs the parts of tasks on this machine's cores, or on a Dask cluster."""
 
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, as_completed
+from concurrent.futures import CancelledError, ThreadPoolExecutor, as_completed
 from contextlib import contextmanager
+from importlib.metadata import version
+from queue import Empty, SimpleQueue
 from typing import Any
 
-from analog_vec.emulation.resources import cores
+from analog_vec.emulation.resources import cores, gigabytes
 from analog_vec.emulation.states import measure
 from analog_vec.emulation.statevector import SharedBeginnings
 from analog_vec.emulation.tasks import Samples, Task, run_part
@@ -61,20 +63,15 @@ def connect(scheduler: str) -> Iterator[tuple[Any, int]]:
             "one there, or leave the address out to use this machine"
         ) from None
     with client:
-        try:
-            client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
-        except TimeoutError:
-            raise AnalogVecError(
-                f"the Dask scheduler at {scheduler!r} had no worker for {_CONNECT_SECONDS} s; "
-                f"start one with: dask worker {scheduler}"
-            ) from None
-        workers = client.scheduler_info()["workers"].values()
+        _await_worker(client)
+        _check_versions(client)
+        workers = client.scheduler_info(n_workers=-1)["workers"].values()
         limits = [w["memory_limit"] // w["nthreads"] for w in workers if w["memory_limit"]]
         yield client, min(limits, default=2**62)
 
 
 def run_on_cluster(tasks: list[Task], client: Any) -> Finished:
-    from distributed import as_completed as dask_completed
+    from distributed import KilledWorker
 
     # Each part carries its task. Data scattered beforehand would die with the worker that held
     # it, whereas the scheduler gives a dead worker's parts to another.
@@ -83,5 +80,55 @@ def run_on_cluster(tasks: list[Task], client: Any) -> Finished:
         for task in tasks
         for part in task.parts
     }
-    for future in dask_completed(list(running), loop=client.loop):
-        yield *running.pop(future), future.result()
+    finished: SimpleQueue[Any] = SimpleQueue()
+    for future in running:
+        future.add_done_callback(finished.put)
+    while running:
+        try:
+            future = _next_finished(finished, client)
+            task, part = running.pop(future)
+            samples = future.result()
+        except (CancelledError, OSError):
+            raise AnalogVecError(
+                "the Dask scheduler went away or cancelled the work; run the command again, which "
+                "keeps the finished sequences"
+            ) from None
+        except KilledWorker:
+            raise AnalogVecError(
+                f"every worker that took sequence {task.id!r} died, and it needs about "
+                f"{gigabytes(task.memory)} for each thread; give the workers more memory or fewer "
+                "threads, or leave the scheduler's address out to use this machine"
+            ) from None
+        yield task, part, samples
+
+
+def _next_finished(finished: SimpleQueue[Any], client: Any) -> Any:
+    """Dask itself would wait for ever on a cluster without workers."""
+    while True:
+        try:
+            return finished.get(timeout=_CONNECT_SECONDS)
+        except Empty:
+            _await_worker(client)
+
+
+def _await_worker(client: Any) -> None:
+    address = client.scheduler.address
+    try:
+        client.wait_for_workers(1, timeout=_CONNECT_SECONDS)
+    except TimeoutError:
+        raise AnalogVecError(
+            f"the Dask scheduler at {address!r} had no worker for {_CONNECT_SECONDS} s; start one "
+            f"with: dask worker {address}"
+        ) from None
+
+
+def _check_versions(client: Any) -> None:
+    """Another version could give other counts for the same seed."""
+    ours = version("analog-vec")
+    for worker, theirs in client.run(version, "analog-vec", on_error="return").items():
+        # A worker that has just died answers with an OSError, and will be given no work.
+        if theirs != ours and not isinstance(theirs, OSError):
+            found = f"analog-vec {theirs}" if isinstance(theirs, str) else "no analog-vec"
+            raise AnalogVecError(
+                f"the Dask worker at {worker} has {found}; install version {ours} on every worker"
+            )

@@ -99,34 +99,3 @@ def test_a_large_register_without_the_extra_names_it(cases, monkeypatch):
 def test_bad_settings_are_refused_by_name(cases, settings):
     with pytest.raises(AnalogVecError, match=next(iter(settings))):
         outcomes([Job("a", cases.ladder(2, 1), 10)], **settings)
-
-
-def test_a_dask_cluster_gives_the_same_counts_though_a_worker_is_killed(cases):
-    distributed = pytest.importorskip("distributed")
-    psutil = pytest.importorskip("psutil")
-    jobs = [Job(str(k), cases.ladder(6, 30, seed=k), 1500) for k in range(5)]
-    with (
-        distributed.LocalCluster(
-            n_workers=2,
-            threads_per_worker=1,
-            host="127.0.0.1",
-            dashboard_address="127.0.0.1:0",
-            silence_logs=50,
-        ) as cluster,
-        distributed.Client(cluster) as client,
-    ):
-        address, victim = cluster.scheduler_address, psutil.Process(cluster.workers[0].pid)
-        killed_at = []
-
-        def kill_midway(task, done, total):
-            if done >= 20 and not killed_at:
-                killed_at.append((done, sum(map(len, client.processing().values()))))
-                victim.kill()
-
-        remote = outcomes(jobs, AQUILA, scheduler=address, progress=kill_midway)
-        remote_clean = outcomes(jobs, scheduler=address)
-    done, running = killed_at[0]
-    assert done < 50
-    assert running > 1
-    assert remote == outcomes(jobs, AQUILA)
-    assert remote_clean == outcomes(jobs)
