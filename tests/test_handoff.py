@@ -15,19 +15,18 @@ from pulser.backend import BitStrings
 from pulser.backend.remote import RemoteConnection
 from pulser_simulation import QutipBackendV2, QutipConfig
 
-import analog_vec
 from analog_vec import handoff
 from analog_vec.emulation.emulate import final_probabilities
 from analog_vec.errors import AnalogVecError
 from analog_vec.formats.other_exports import waveform_tables
 from analog_vec.formats.run_folder import RunFolder
+from analog_vec.formats.run_results import read_run
 from analog_vec.formats.sequence_file import load_controls
 from tests.handmade import compile_by_hand, distance, map_schedule, table_of, tables
 
 
 @pytest.fixture
-def manual(monkeypatch):
-    monkeypatch.setattr(analog_vec, "tasks", handoff.tasks, raising=False)
+def manual():
     page, names = (Path(__file__).parents[1] / "docs" / "hardware.md").read_text("utf-8"), {}
     for block in re.findall(r"```python\n(.*?)```", page, re.DOTALL):
         exec(block, names)
@@ -37,8 +36,10 @@ def manual(monkeypatch):
 def check_results(run, files):
     folder = RunFolder(run)
     assert not list(handoff.tasks(run))
+    found, warnings = read_run(folder, folder.manifest())
+    assert not warnings
     for entry in folder.manifest().sequences:
-        counts, played = folder.counts(entry), load_controls(folder.exported_text(entry), "")
+        counts, played = found[entry.id], load_controls(folder.exported_text(entry), "")
         assert (counts.shots, len(folder.result_files(entry.id))) == (1100, files)
         assert distance(table_of(counts), final_probabilities(played)) < 0.1  # shot noise: 0.04
 

@@ -21,7 +21,9 @@ def braket_shots(document: dict[str, Any], source: Source) -> Shots:
         images.append((result.get("preSequence"), result.get("postSequence") if is_good else None))
     program = program_from_braket(action, source.name) if action else None
     shots = _from_images(images, program, None if program is None else program.filling, source)
-    return _of_task(shots, task.get("id"), task.get("status"))
+    # Braket's local simulator gives every task the id "rydberg".
+    task_id = None if task.get("id") == "rydberg" else task.get("id")
+    return _of_task(shots, task_id, task.get("status"))
 
 
 def bloqade_batch(document: dict[str, Any]) -> Any:
