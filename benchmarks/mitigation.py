@@ -28,14 +28,14 @@ def main(experiment: Path) -> bool:
     asked = experiment_from_tables(manifest.experiment)
     exact = exact_occupancy(asked.model.hamiltonian, asked.operator, asked.times)
     raw, mitigated = (np.abs(e.value - exact).max(axis=1) for e in (occupancy.raw, occupancy))
-    print("The occupancy's error on the worst site")
-    print(" time     µs    raw  mitigated  largest stderr")
+    print("The occupancy's error on the worst site:\n")
+    print("| t | Duration (µs) | Raw | Mitigated | Largest standard error |\n|---|---|---|---|---|")
     for entry in manifest.sequences:
         if entry.role == "signal":
             k = entry.time_index
             print(
-                f"{asked.times[k]:5g} {entry.blocks[-1].stop_ns / 1000:6.2f} {raw[k]:6.3f} "
-                f"{mitigated[k]:10.3f} {occupancy.stderr[k].max():15.3f}"
+                f"| {asked.times[k]:g} | {entry.blocks[-1].stop_ns / 1000:.2f} | {raw[k]:.3f} "
+                f"| {mitigated[k]:.3f} | {occupancy.stderr[k].max():.3f} |"
             )
     return bool(np.all(mitigated <= BAR))
 
