@@ -9,9 +9,10 @@ Each page is followed from top to bottom, in an empty folder that holds a copy o
   examples that they name must exist. Only those of the tutorial are also run.
 - A block that is only to be read takes another language, such as `text`.
 
-To keep this short, every fit gets the least `effort`. A page must therefore not assert the
-accuracy of pulses, and should compile two or three sites at most. Braket's `AwsDevice` is replaced
-by its local simulator, and a page that imports an extra which is not installed is skipped there.
+To keep this short, every fit gets the least `effort` and is not made robust to noise. A page must
+therefore not assert the accuracy of pulses, and should compile three sites at most. Braket's
+`AwsDevice` is replaced by its local simulator. A page is skipped from where it imports a missing
+emu-mps.
 """
 
 import re
@@ -59,7 +60,7 @@ class LocalAquila:
 @pytest.fixture
 def workplace(tmp_path, monkeypatch):
     def draft(experiment, progress):
-        return compile_experiment(replace(experiment, effort=0.01), progress)
+        return compile_experiment(replace(experiment, effort=0.01, noise=None), progress)
 
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
