@@ -3,6 +3,7 @@
 import secrets
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -21,6 +22,8 @@ from analog_vec.operators.super_hamiltonian import require_hermitian
 from analog_vec.protocols.experiment import Experiment
 
 Source = str | Path | Mapping[str, Any]
+_TYPOGRAPHY = str.maketrans("“”„‘’–\u00a0\u2009\u202f", '"""\'\'-   ', "\u200b\ufeff")
+"""What word processors and web pages make of quotes, minus signs and spaces."""
 
 
 def read_tables(source: Source) -> dict[str, Any]:
@@ -68,10 +71,17 @@ def experiment_from_tables(document: Mapping[str, Any]) -> Experiment:
 
 
 def _read_toml(path: Path) -> dict[str, Any]:
+    text = read_text(path).replace("\N{MINUS SIGN}", "-")
     try:
-        return tomllib.loads(read_text(path).replace("\N{MINUS SIGN}", "-"))
-    except tomllib.TOMLDecodeError as error:
-        raise AnalogVecError(f"{path} is not valid TOML: {error}") from None
+        with suppress(tomllib.TOMLDecodeError):
+            return tomllib.loads(text)
+        # Only now, since a valid file may have these characters in the name of its device's file.
+        return tomllib.loads(text.translate(_TYPOGRAPHY))
+    except (ValueError, RecursionError) as error:
+        raise AnalogVecError(
+            f"{path} is cut off or is not valid TOML ({error!s:.100}); compare it with the file "
+            "that analog-vec init writes"
+        ) from None
 
 
 def _without_pulser_objects(source: Mapping[str, Any]) -> dict[str, Any]:

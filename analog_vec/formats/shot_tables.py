@@ -196,8 +196,10 @@ def _shots(
     elif strings or len(rest) == 1:
         bits = with_leading_zeros([bare(cell) for cell in columns[(strings or rest)[0]]], source)
     else:
+        odd = next((c for k in rest for c in columns[k] if not _BIT.fullmatch(c.lower())), "")
         raise source.refusal(
-            "has columns that are not all 0 and 1; name two of them bitstring and count"
+            f"has columns that are not all 0 and 1, such as {odd!r:.40}; correct that, or name two "
+            "of them bitstring and count"
         )
     weights = repeats
     if counted:

@@ -109,7 +109,7 @@ def test_tables_as_people_save_them(saved, content):
         ("110,3\n011,1\n", "width 3, and the register has 4"),
         ({"110": 3, "1011": 1}, "width 3, and the register has 4"),
         ("O110,3\n1011,1\n", "where a bitstring belongs"),
-        ("a,b,c,d\nNaN,1,1,0\n1,0,1,1\n", "not all 0 and 1"),
+        ("a,b,c,d\nNaN,1,1,0\n1,0,1,1\n", "not all 0 and 1, such as 'NaN'"),
         ("a,b,c,d\n1,0,1,1\n#N/A,1,1,0\n", "not all 0 and 1"),
         ("a,b,c,d\nabout 0,1,1,0\n1,0,1,1\n", "neither a header nor a row"),
         ({"0120": 3}, "where a bitstring belongs"),
