@@ -1,7 +1,7 @@
 """The emulator's speed and memory. Usage: python benchmarks/emulator.py [PART ...]
 
-The parts are qutip, emu-sv, sweep, noise, sizes and mps; by default all of them run. They need the
-extras `mps` and `bench`, and a machine that is otherwise idle. Exits with 1 if a bar is missed.
+The parts are speed, noise, sizes and mps; by default all of them run. They need the extra `bench`,
+and a machine that is otherwise idle. Prints Markdown tables, and exits with 1 if a bar is missed.
 """
 
 import logging
@@ -9,11 +9,12 @@ import sys
 import warnings
 from collections.abc import Callable
 from functools import partial
+from itertools import starmap
 from typing import Any
 
 import numpy as np
 import pulser
-from emulator_cases import blockaded_sweep, compiled, load, timed
+from emulator_cases import blockaded_sweep, compiled, print_table, timed
 from emulator_sizes import sizes
 from pulser.backend import EmulationConfig, Occupation
 from pulser_simulation import QutipBackendV2, QutipConfig
@@ -39,33 +40,38 @@ ours = partial(occupations, StateVectorBackend, EmulationConfig)
 qutip = partial(occupations, QutipBackendV2, QutipConfig)
 
 
-def race(title: str, sequence: pulser.Sequence, name: str, rival: Emulator, bar: float) -> bool:
-    print(f"\n{title}: {len(sequence.register.qubits)} atoms, {sequence.get_duration()} ns")
-    reference = ours(sequence, tolerance=CONVERGED)
-    ours(sequence)
-    rival(blockaded_sweep(2))
-    own, other = timed(lambda: ours(sequence), 9), timed(lambda: rival(sequence))
-    errors = [np.abs(run.result - reference).max() for run in (own, other)]
-    for label, run, error in zip(("analog-vec", name), (own, other), errors, strict=True):
-        print(f"  {label:16} {run.wall:8.3f} s  {run.cpu:8.3f} s of CPU  error {error:.1e}")
-    ratio = other.wall / own.wall
-    print(f"  {ratio:.0f} times as fast, {other.cpu / own.cpu:.0f} times in CPU time ({load()})")
-    return ratio >= bar and errors[0] <= ACCURACY
-
-
-def against_qutip() -> bool:
-    return race("Compiled chain", compiled(7)[0], "QutipBackendV2", qutip, 250)
-
-
-def against_emu_sv() -> bool:
+def speed() -> bool:
     from emu_sv import SVBackend, SVConfig
 
-    rival = partial(occupations, SVBackend, SVConfig, dt=8, gpu=False, log_level=logging.ERROR)
-    return race("Compiled chain", compiled(9)[0], "emu-sv, dt = 8", rival, 50)
+    emu_sv = partial(occupations, SVBackend, SVConfig, dt=8, gpu=False, log_level=logging.ERROR)
+    met = []
 
+    def race(title: str, sequence: pulser.Sequence, name: str, rival: Emulator, bar: int) -> tuple:
+        reference = ours(sequence, tolerance=CONVERGED)
+        ours(sequence)
+        rival(blockaded_sweep(2))
+        own, other = timed(lambda: ours(sequence), 9), timed(lambda: rival(sequence))
+        errors = [np.abs(run.result - reference).max() for run in (own, other)]
+        met.append(other.wall / own.wall >= bar and errors[0] <= ACCURACY)
+        return (
+            f"{title}, {len(sequence.register.qubits)} atoms, {sequence.get_duration()} ns",
+            name,
+            *(f"{run.wall:.3g}" for run in (own, other)),
+            f"{other.wall / own.wall:.0f}",
+            f"{other.cpu / own.cpu:.0f}",
+            *(f"{error:.0e}" for error in errors),
+        )
 
-def sweep() -> bool:
-    return race("Blockaded sweep", blockaded_sweep(12), "QutipBackendV2", qutip, 1)
+    races = [
+        ("Compiled chain", compiled(7)[0], "`QutipBackendV2`", qutip, 250),
+        ("Compiled chain", compiled(9)[0], "emu-sv, dt = 8 ns", emu_sv, 50),
+        ("Blockaded sweep", blockaded_sweep(12), "`QutipBackendV2`", qutip, 1),
+    ]
+    print_table(
+        "Sequence | Against | Ours (s) | Theirs (s) | Ratio | In CPU time | Our error | Theirs",
+        starmap(race, races),
+    )
+    return all(met)
 
 
 def emulate(sequence: pulser.Sequence, shots: int, table: dict, **options: Any) -> Outcome:
@@ -81,45 +87,47 @@ def densities(counts: dict[str, int]) -> np.ndarray:
 
 def noise() -> bool:
     rates = {"dephasing_rate": 0.05, "relaxation_rate": 0.01}
-    (small,) = compiled(3)
-    print(f"\nDephasing and relaxation: 6 atoms, {small.get_duration()} ns")
+    (small,), (large,) = compiled(3), compiled(7)
     emulate(small, 10, rates)
     own = timed(lambda: emulate(small, 100_000, rates, trajectories=4000))
     other = timed(lambda: qutip(small, noise_model=pulser.NoiseModel(**rates)))
+    jumps, preset = (
+        timed(partial(emulate, large, 4000, table, trajectories=200))
+        for table in (rates, {"preset": "pasqal"})
+    )
     batches = [densities(batch) for batch in own.result.batches]
     stderr = np.std(batches, axis=0, ddof=1) / np.sqrt(len(batches))
     gap = np.abs(densities(own.result.counts) - other.result)
-    print(f"  4000 trajectories {own.wall:7.3f} s  {own.cpu:8.3f} s of CPU")
-    print(f"  QutipBackendV2    {other.wall:7.3f} s  {other.cpu:8.3f} s of CPU")
-    print(f"  they differ by {gap.max():.4f}, with a standard error of {stderr.max():.4f}")
-    (large,) = compiled(7)
-    for label, table in (("those rates", rates), ("the pasqal preset", {"preset": "pasqal"})):
-        run = timed(partial(emulate, large, 4000, table, trajectories=200))
-        print(f"  14 atoms, 200 trajectories, {label}: {run.wall:.2f} s, {run.cpu:.2f} s of CPU")
-    print(f"  ({load()})")
+    print_table(
+        "Atoms | Noise | Method | Time (s) | CPU (s)",
+        [
+            (6, "Dephasing and relaxation", "`QutipBackendV2`, master equation", *other.cells),
+            (6, "Dephasing and relaxation", "4000 trajectories", *own.cells),
+            (14, "Dephasing and relaxation", "200 trajectories", *jumps.cells),
+            (14, "The `pasqal` preset", "200 trajectories", *preset.cells),
+        ],
+        f"At 6 atoms the occupations differ by up to {gap.max():.4f}, with standard errors of up "
+        f"to {stderr.max():.4f}.",
+    )
     return bool(np.all(gap < 4 * stderr))
 
 
 def mps() -> bool:
-    (sequence,), (short,) = compiled(20, (0.0,)), compiled(8, (0.0,))
-    print(f"\nCompiled chain on emu-mps: 40 atoms, {sequence.get_duration()} ns")
-    run = timed(lambda: emulate(sequence, 20_000, {}))
-    # Correlations are still short, so an end of the ladder is like the end of a shorter one.
-    gap = np.abs(densities(run.result.counts)[[0, 1, 20, 21]] - ours(short)[[0, 1, 8, 9]]).max()
-    print(f"  {run.wall:.1f} s, {run.cpu:.1f} s of CPU ({load()})")
-    print(f"  truncation error {run.result.truncation_error:.1e}")
-    print(f"  the first two rungs are within {gap:.4f} of those of a state vector of 16 atoms")
+    (sequence,), (short,) = compiled(20, (0.5,)), compiled(8, (0.5,))
+    run = timed(lambda: emulate(sequence, 40_000, {}))
+    # The light cone is still narrow, so the middle and the ends are like those of a short ladder.
+    sites = [0, 1, 8, 9, 10, 11, 12, 19]
+    alike = densities(run.result.counts).reshape(2, -1)[:, sites].ravel()
+    gap = np.abs(alike - ours(short)).max()
+    truncation = f"{run.result.truncation_error:.1e}"
+    print_table(
+        "Atoms | Duration (ns) | Time (s) | CPU (s) | Truncation error | Difference from 16 atoms",
+        [(40, sequence.get_duration(), *run.cells, truncation, f"{gap:.4f}")],
+    )
     return run.result.engine == "mps" and gap < 0.01
 
 
-PARTS = {
-    "qutip": against_qutip,
-    "emu-sv": against_emu_sv,
-    "sweep": sweep,
-    "noise": noise,
-    "sizes": sizes,
-    "mps": mps,
-}
+PARTS = {"speed": speed, "noise": noise, "sizes": sizes, "mps": mps}
 
 if __name__ == "__main__":
     if unknown := set(sys.argv[1:]) - set(PARTS):

@@ -2,7 +2,7 @@
 
 import tempfile
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,12 +10,17 @@ import psutil
 import pulser
 
 import analog_vec
+from analog_vec.emulation.resources import cores
 
 
 class Timing(NamedTuple):
     result: Any
     wall: float  # s
     cpu: float  # s, summed over threads
+
+    @property
+    def cells(self) -> tuple[str, str]:
+        return f"{self.wall:.3g}", f"{self.cpu:.3g}"
 
 
 def timed(work: Callable[[], Any], repeats: int = 1) -> Timing:
@@ -28,8 +33,13 @@ def timed(work: Callable[[], Any], repeats: int = 1) -> Timing:
     return sorted(runs, key=lambda run: run.wall)[repeats // 2]
 
 
-def load() -> str:
-    return f"{psutil.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}"
+def print_table(header: str, rows: Iterable[Iterable[object]], note: str = "") -> None:
+    """In Markdown, with the threads and the load under which it was measured."""
+    print(f"\n| {header} |\n{'|---' * len(header.split('|'))}|")
+    for row in rows:
+        print(f"| {' | '.join(map(str, row))} |", flush=True)
+    load = f"Threads: {cores()} on {psutil.cpu_count()} cores, load {psutil.getloadavg()[0]:.1f}."
+    print(f"\n{note} {load}" if note else f"\n{load}", flush=True)
 
 
 def compiled(sites: int, times: tuple[float, ...] = (1.0,)) -> list[pulser.Sequence]:

@@ -11,7 +11,7 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
-from emulator_cases import compiled, load, timed
+from emulator_cases import Timing, compiled, print_table, timed
 from numba import njit
 
 from analog_vec.emulation.controls import Controls, controls_from_pulser
@@ -55,8 +55,8 @@ def peak_bytes() -> int:
     return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
-def measure(warm_up: Controls, controls: Controls) -> tuple[float, float, int, float, float]:
-    """Wall and CPU seconds to 1000 shots, peak bytes, and the kernel's flops by either clock."""
+def measure(warm_up: Controls, controls: Controls) -> tuple[Timing, int, float]:
+    """The time to 1000 shots, the peak bytes, and the kernel's flops."""
 
     def emulate(played: Controls) -> None:
         list(emulate_jobs([Job("benchmark", played, 1000)], noise=None, seed=1))
@@ -70,23 +70,23 @@ def measure(warm_up: Controls, controls: Controls) -> tuple[float, float, int, f
     states = [new_state(atoms, plan.dtype) for _ in range(repeats)]
     kernel = timed(lambda: advance(states.pop(), layers, 0, count, cores()), repeats)
     # For each amplitude and layer: three complex products, and two multiply-adds for each atom.
-    flops = count * 2**atoms * (18 + 4 * atoms)
-    return whole.wall, whole.cpu, memory, flops / kernel.wall, flops / kernel.cpu
+    return whole, memory, count * 2**atoms * (18 + 4 * atoms) / kernel.wall
 
 
 def sizes(atom_counts: tuple[int, ...] = tuple(range(10, 25, 2))) -> bool:
     peak, warm_up = peak_flops(), controls_from_pulser(compiled(5)[0])
-    print(f"\nCompiled chains to 1000 shots. Measured peak: {peak / 1e9:.0f} Gflop/s")
-    print("  atoms    ns    wall s     CPU s  peak MB  Gflop/s  of peak  per CPU second")
-    for atoms in atom_counts:
+
+    def row(atoms: int) -> tuple[object, ...]:
         controls = controls_from_pulser(compiled(atoms // 2)[0])
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            wall, cpu, memory, rate, per_core = fresh.submit(measure, warm_up, controls).result()
-        print(
-            f"  {atoms:5} {controls.duration:5} {wall:9.3f} {cpu:9.3f} {memory / 1e6:8.0f} "
-            f"{rate / 1e9:8.0f} {rate / peak:8.0%} {per_core / 1e9:9.0f} Gflop"
-        )
-    print(f"  ({load()})")
+            whole, memory, rate = fresh.submit(measure, warm_up, controls).result()
+        return atoms, *whole.cells, round(memory / 1e6), round(rate / 1e9), f"{rate / peak:.0%}"
+
+    print_table(
+        "Atoms | Time (s) | CPU (s) | Peak memory (MB) | Kernel (Gflop/s) | Of the peak",
+        map(row, atom_counts),
+        f"The processor's peak is {peak / 1e9:.0f} Gflop/s.",
+    )
     return True
 
 
