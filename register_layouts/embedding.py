@@ -177,6 +177,11 @@ def _relaxed(graph: nx.Graph, names: Sequence[int]) -> np.ndarray:
             f"a graph of {sites} sites that fits no regular lattice is too large to lay out (the "
             f"limit is {MOST_IRREGULAR_SITES}); give its positions"
         )
+    if graph.number_of_edges() > 3 * sites:
+        raise ValueError(
+            f"{sites} sites have {graph.number_of_edges()} bonds, and equal bonds in a plane allow "
+            f"at most {3 * sites}; remove some"
+        )
     bonded = nx.to_numpy_array(graph, range(sites)) > 0
 
     def distances(points: np.ndarray) -> np.ndarray:

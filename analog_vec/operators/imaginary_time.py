@@ -42,7 +42,7 @@ def imaginary_time_rounds(hamiltonian: PauliSum, beta: float) -> list[list[Facto
             f"beta = {beta:g} needs more than {MOST_STEPS} imaginary-time steps, which no shot "
             f"would survive; use a beta near {1 / largest:.2g}"
         )
-    steps = 1 if commute else math.ceil(beta / 2 * largest / STEP_ANGLE)
+    steps = 1 if commute else max(math.ceil(beta / 2 * largest / STEP_ANGLE), 1)
     order = sorted(set(colours.values()))
     sweeps = order if commute else (order + order[::-1]) * steps
     time = beta / 2 / (1 if commute else 2 * steps)

@@ -58,7 +58,7 @@ def forecast_notes(experiment: Experiment) -> tuple[str, ...]:
     if experiment.beta and kept < 1:
         raise AnalogVecError(
             f"at beta = {experiment.beta:g} a shot survives with probability {rate:.2g}, so none "
-            f"of {shots} would; lower beta, or ask for more shots ({needed} keep {ENOUGH_SHOTS})"
+            f"of {shots} would; lower beta, or ask for more ({needed} shots keep {ENOUGH_SHOTS})"
         )
     rough = experiment.model.lattice.sites > WINDOW_SITES
     forecast = (

@@ -24,6 +24,8 @@ from analog_vec.protocols.labels import (
 from analog_vec.protocols.layouts import checkerboard, site_colours
 from register_layouts import colouring, single
 
+MOST_SEQUENCES = 100_000
+
 Bits = tuple[int, ...]
 _EIGENSTATES = {
     "X": np.array([[1, 1], [1, -1]]) / np.sqrt(2),
@@ -81,6 +83,11 @@ class _Programs:
         roles: list[Role] = ["signal"]
         roles += ["reference"] if asked.mitigate and asked.protocol == "echo" else []
         bases: list[Basis] = [b for b in ("X", "Y", "Z") if b in (asked.bases or self._bases())]
+        if (count := len(roles) * len(asked.times) * len(bases) * len(states)) > MOST_SEQUENCES:
+            raise AnalogVecError(
+                f"{asked.protocol} needs {count} sequences and the limit is {MOST_SEQUENCES}; use "
+                "fewer `times`, `states` or `bases`"
+            )
         for role in roles:
             for index, time in enumerate(asked.times):
                 for basis in bases:
