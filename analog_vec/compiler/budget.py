@@ -71,4 +71,4 @@ class ErrorBudget:
     @property
     def site_error(self) -> float:
         """The predicted error for each site, in the worst sequence."""
-        return max(sequence.site_error or 0 for sequence in self.sequences)
+        return max((sequence.site_error or 0 for sequence in self.sequences), default=0)

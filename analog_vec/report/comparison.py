@@ -68,18 +68,18 @@ def report_context(folder: RunFolder, manifest: Manifest, progress: Progress) ->
 
 def provenance(folder: RunFolder, manifest: Manifest) -> list[str]:
     """Where the counts came from, in one line for each source."""
-    sources: Counter[str] = Counter()
-    truncations = []
-    for entry in manifest.sequences:
-        source = "supplied from outside"
-        if record := folder.record(entry.id):
-            noise = ", ".join(record["noise_terms"]) or "none"
-            source = f"emulated by the {record['engine']} engine; noise applied: {noise}"
-            if record["truncation_error"] is not None:
-                truncations.append(record["truncation_error"])
-        sources[source] += 1
+    records = [folder.record(entry.id) for entry in manifest.sequences]
+    sources = Counter(
+        f"emulated by the {record['engine']} engine" if record else "supplied from outside"
+        for record in records
+    )
     lines = [f"Counts of {n} sequence{'s' * (n > 1)} {source}." for source, n in sources.items()]
-    if truncations:
+    if emulated := [record for record in records if record]:
+        terms = dict.fromkeys(term for record in emulated for term in record["noise_terms"])
+        lines.append(f"Noise applied: {', '.join(terms) or 'none'}.")
+    if truncations := [
+        r["truncation_error"] for r in emulated if r["truncation_error"] is not None
+    ]:
         lines.append(f"Truncation error up to {max(truncations):.1e}.")
     return lines
 

@@ -125,12 +125,13 @@ def curves_figure(
     times, sites = np.array(results.times)[order], liveliest_sites(results, paths)
     name, handles = "Cut after" if paths[0].startswith("cut_") else "Site", {}
     for axes, path in zip(row, paths, strict=True):
-        for site, colour in zip(sites, PALETTE, strict=False):
+        # Hollow markers of different shapes keep sites with equal values in sight.
+        for site, colour, marker in zip(sites, PALETTE, "os^vDx", strict=False):
             if path in context.exact:
                 axes.plot(times, context.exact[path][order, site], "_-", c=colour, lw=1, ms=11)
             one = results[path][order, site]
             handles[f"{name} {site}"] = axes.errorbar(
-                times, one.value, one.stderr, fmt="o", c=colour, ms=3.5, capsize=2
+                times, one.value, one.stderr, fmt=marker, c=colour, ms=7, mfc="none", capsize=2
             )
         axes.set(xlabel="Time t", ylabel=literal(label(path)))
         open_frame(axes)

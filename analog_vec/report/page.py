@@ -64,7 +64,8 @@ def report_figures(
     manifest: Manifest, results: Results, context: ReportContext
 ) -> dict[str, Figure]:
     """Every figure of the report, under its description."""
-    context, drawn = _comparable(results, context), {}
+    context = _comparable(results, context)
+    drawn: dict[str, Figure] = {}
     for section in contents.sections(results):
         drawn |= _section_figures(section, results, context)
     return drawn | _run_figures(manifest, results, context)
