@@ -63,6 +63,8 @@ class Results(Displayed):
     """Those of the compilation, then those of the analysis."""
     _run: Run = field(repr=False)
     _bell: BellResults | None = field(repr=False)
+    noise_terms: tuple[str, ...] = field(default=(), repr=False)
+    """Those that the emulator applied to any of the counts."""
 
     def __contains__(self, path: str) -> bool:
         return path in self.quantities or bool(self._family(path))
@@ -170,6 +172,7 @@ class Results(Displayed):
             "protocol": self.protocol,
             "times": list(self.times),
             "shots": list(self.shots),
+            "noise_terms": list(self.noise_terms),
             "warnings": list(self.warnings),
         }
         for path, estimate in self.quantities.items():

@@ -12,6 +12,7 @@ from pydantic import BaseModel
 from analog_vec.analysis.results import Results, analyze_counts
 from analog_vec.devices.noise import Noise
 from analog_vec.emulation.emulate import Job, emulate_jobs
+from analog_vec.emulation.machine import Machine
 from analog_vec.errors import AnalogVecError
 from analog_vec.files import write_atomically
 from analog_vec.formats.counts import Counts
@@ -122,7 +123,8 @@ def write_noise_comparison(
     comparison = _Comparison(
         noise_free={path: e.to_dict()["value"] for path, e in noise_free.quantities.items()}
     )
-    for term in noise.terms:
+    idle = set(noise.terms).difference(*(Machine(played[e.id], noise, 0).terms for e in trial))
+    for term in (term for term in noise.terms if term not in idle):
         noisy = results(trial, noise.only(term), f"{term} alone")
         paths = main_paths(noisy)
         errors = np.abs([noisy[path].value[index] - clean[path].value[index] for path in paths])

@@ -1,3 +1,7 @@
+"""Emulating a whole run folder."""
+
+import json
+
 import pytest
 
 from analog_vec import pipeline
@@ -33,3 +37,13 @@ def test_an_interrupted_emulation_redoes_no_finished_sequence(tmp_path, monkeypa
 
     pipeline.emulate(cut, breakdown=False, trajectories=50)
     assert played == {first, second}
+
+
+def test_results_and_breakdown_list_only_the_terms_that_act(tmp_path, monkeypatch):
+    shown = []
+    monkeypatch.setattr(pipeline, "render_report", lambda *given: shown.append(given[2]) or "")
+    compile_by_hand(NOISY | {"noise": {"p_false_neg": 0.1, "dmm_sigma": 0.1}}, tmp_path)
+    pipeline.emulate(tmp_path)
+    assert pipeline.analyze(tmp_path).noise_terms == ("readout",)
+    assert json.loads((tmp_path / "results.json").read_text())["noise_terms"] == ["readout"]
+    assert list(shown[0].noise_terms) == ["readout"]
