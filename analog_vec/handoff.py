@@ -101,7 +101,7 @@ def _program(folder: RunFolder, entry: SequenceEntry) -> Any:
         ahs, ir = import_module("braket.ahs"), import_module("braket.ir.ahs")
     except ImportError:
         raise AnalogVecError(
-            'Aquila needs the Braket SDK; install the extra with: pip install ".[braket]"'
+            'Aquila needs the Braket SDK; install it with: pip install "analog-vec[braket]"'
         ) from None
     return ahs.AnalogHamiltonianSimulation.from_ir(ir.Program.parse_raw(text))
 

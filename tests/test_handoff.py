@@ -77,7 +77,7 @@ def test_a_saved_result_is_never_replaced(tmp_path):
 def test_a_missing_extra_names_its_command(tmp_path, monkeypatch):
     compile_by_hand(tables("aquila"), tmp_path)
     monkeypatch.setitem(sys.modules, "braket.ahs", None)
-    with pytest.raises(AnalogVecError, match=re.escape('pip install ".[braket]"')):
+    with pytest.raises(AnalogVecError, match=re.escape('pip install "analog-vec[braket]"')):
         handoff.sequences(tmp_path)
 
 

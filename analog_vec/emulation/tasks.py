@@ -20,7 +20,7 @@ from analog_vec.errors import AnalogVecError
 ENGINES = ("auto", "statevector", "qutip", "mps")
 _MOST_STATEVECTOR_ATOMS = 28  # when the choice is ours; not tied to memory, so that seeds travel
 _SLOW_TRAJECTORIES = 40  # the default of the other two engines
-_MPS_EXTRA = "install the extra with: pip install '.[mps]'"
+_MPS_EXTRA = 'install the extra with: pip install "analog-vec[mps]"'
 
 
 class Samples(NamedTuple):

@@ -53,7 +53,7 @@ def connect(scheduler: str) -> Iterator[tuple[Any, int]]:
         from distributed import Client
     except ImportError:
         raise AnalogVecError(
-            "a scheduler address needs Dask; install the extra with: pip install '.[dask]'"
+            'a scheduler address needs Dask; install it with: pip install "analog-vec[dask]"'
         ) from None
     try:
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
