@@ -51,13 +51,16 @@ def connect(scheduler: str) -> Iterator[tuple[Any, int]]:
     """A Dask client, and the bytes that each thread of its smallest worker may use."""
     try:
         from distributed import Client
+        from distributed.comm import get_address_host_port
     except ImportError:
         raise AnalogVecError(
             'a scheduler address needs Dask; install it with: pip install "analog-vec[dask]"'
         ) from None
     try:
+        # A client that fails on a malformed address hangs for a minute when it is collected.
+        get_address_host_port(scheduler)
         client = Client(scheduler, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError) as error:
+    except (OSError, ValueError, NotImplementedError) as error:
         raise AnalogVecError(
             f"no Dask scheduler answers at {scheduler!r} ({' '.join(str(error).split())}); start "
             "one there, or leave the address out to use this machine"

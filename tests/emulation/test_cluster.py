@@ -99,3 +99,10 @@ def test_a_worker_with_another_version_is_refused(cases, cluster, monkeypatch):
     monkeypatch.setattr(distributed.Client, "run", lambda *_, **__: {"tcp://127.0.0.1:1": "0.0.1"})
     with pytest.raises(AnalogVecError, match=r"has analog-vec 0\.0\.1; install version"):
         outcomes([Job("a", cases.ladder(2, 1), 10)], scheduler=cluster.scheduler_address)
+
+
+@pytest.mark.parametrize("address", ["foo://127.0.0.1:1", "tcp://127.0.0.1:port", "127.0.0.1"])
+def test_a_malformed_address_is_refused_before_connecting(cases, monkeypatch, address):
+    monkeypatch.setattr(distributed, "Client", lambda *_, **__: pytest.fail("it connected"))
+    with pytest.raises(AnalogVecError, match=address):
+        outcomes([Job("a", cases.ladder(2, 1), 10)], scheduler=address)
