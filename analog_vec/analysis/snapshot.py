@@ -1,6 +1,5 @@
 """All the data of one time, and averages over the whole strings in it."""
 
-import json
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -89,8 +88,8 @@ class Snapshot:
         """The frequencies as JSON, without ever holding all the strings as objects."""
         seen = np.flatnonzero(self._frequencies)
         for start in range(0, len(seen), _CHUNK_STRINGS):
-            text = json.dumps(self.frequencies(seen[start : start + _CHUNK_STRINGS]))
-            yield (", " if start else "{") + text[1:-1]
+            pairs = self.frequencies(seen[start : start + _CHUNK_STRINGS]).items()
+            yield (", " if start else "{") + ", ".join(f'"{key}": {p!r}' for key, p in pairs)
         yield "}" if len(seen) else "null"
 
     def raw_mean(self, labels: Sequence[np.ndarray], kinds: int) -> Mean:

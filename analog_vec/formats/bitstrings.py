@@ -12,8 +12,7 @@ from analog_vec.formats.shots import GROUND, MISLOADED, RYDBERG, Shots
 
 MOST_SHOTS = 10**12
 SPREADSHEET_DIGITS = 15
-_STATES = np.full(256, 255, np.uint8)
-_STATES[list(b"01gre")] = GROUND, RYDBERG, GROUND, RYDBERG, MISLOADED
+_STATES = bytes.maketrans(b"01gre", bytes([GROUND, RYDBERG, GROUND, RYDBERG, MISLOADED]))
 _WRAPPING = re.compile(r"^0b|[\s'\"=\[\]()|>⟩]")
 
 
@@ -43,11 +42,13 @@ def shots_from_strings(strings: Sequence[str], counts: Sequence[Any], source: So
     weights = whole_counts(counts, source)
     if not strings:
         return Shots(np.zeros((0, 0), np.uint8), weights)
-    if "".join(strings).strip("01"):
+    # As bytes, whose translate is many times faster than any method of str.
+    joined = "".join(strings).encode("ascii", "replace")
+    if is_odd := bool(joined.translate(None, b"01")):
         strings = [bare(string) for string in strings]
-    joined = "".join(strings)
-    alphabet = "gre" if joined[:1] in ("g", "r", "e") else "01"
-    if joined.strip(alphabet) or not all(strings):
+        joined = "".join(strings).encode("ascii", "replace")
+    alphabet = "gre" if joined[:1] in (b"g", b"r", b"e") else "01"
+    if (is_odd and joined.translate(None, alphabet.encode())) or not all(strings):
         wrong = next(string for string in strings if string.strip(alphabet) or not string)
         raise source.refusal(
             f"holds {wrong!r:.60} where a bitstring belongs; give one 0 or 1 for each atom"
@@ -59,7 +60,7 @@ def shots_from_strings(strings: Sequence[str], counts: Sequence[Any], source: So
         raise source.refusal(
             f"holds bitstrings of widths {widths[0]} and {widths[-1]}; give one bit for each atom"
         )
-    states = _STATES[np.frombuffer(joined.encode("ascii"), np.uint8)].reshape(len(strings), -1)
+    states = np.frombuffer(joined.translate(_STATES), np.uint8).reshape(len(strings), -1)
     return Shots(states if alphabet == "gre" else _as_rydberg(states, source), weights)
 
 

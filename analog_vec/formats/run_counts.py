@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from analog_vec.errors import AnalogVecError
 from analog_vec.formats.ahs_program import difference, program_from_braket
 from analog_vec.formats.counts import Counts
@@ -68,10 +70,14 @@ def read_files(
         raise AnalogVecError(
             f"{files[0]} holds no shots ({states}); fetch the results again when they are ready"
         )
-    tables = [kept_counts([part], atoms) for part in parts]
-    rich = [(t.bits.tobytes(), t.weights.tobytes()) for t in tables if len(t.bits) >= MANY_OUTCOMES]
+    tables = (kept_counts([part], atoms) for part in parts if len(parts) > 1)
+    rich = [
+        (np.packbits(table.bits).tobytes(), table.weights.tobytes())
+        for table in tables
+        if len(table.bits) >= MANY_OUTCOMES
+    ]
     return Reading(
-        counts=kept_counts(parts, atoms) if len(tables) > 1 else tables[0],
+        counts=kept_counts(parts, atoms),
         failed=sum(part.failed for part in parts),
         misloaded=sum(part.total - part.failed - part.kept for part in parts),
         waiting=sum(not part.total for part in parts),

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -34,9 +35,9 @@ class Shots:
     def total(self) -> int:
         return int(self.weights.sum()) + self.failed
 
-    @property
+    @cached_property
     def is_loaded(self) -> np.ndarray:
-        return (self.states != MISLOADED).all(1)
+        return self.states.max(axis=1, initial=GROUND) < MISLOADED
 
     @property
     def kept(self) -> int:
@@ -62,12 +63,15 @@ def kept_counts(parts: Sequence[Shots], atoms: int) -> Counts:
     if not parts:
         return Counts(np.zeros((0, atoms), np.uint8), np.zeros(0, np.int64))
     rows = [part.is_loaded & (part.weights > 0) for part in parts]
-    bits = np.vstack([part.states[kept] for part, kept in zip(parts, rows, strict=True)])
-    weights = np.concatenate([part.weights[kept] for part, kept in zip(parts, rows, strict=True)])
-    packed = np.ascontiguousarray(np.packbits(bits, axis=1))
+    pairs = list(zip(parts, rows, strict=True))
+    # Eight atoms to a byte, since merging makes several copies.
+    packed = np.vstack([np.packbits(part.states, axis=1)[kept] for part, kept in pairs])
+    packed = np.ascontiguousarray(packed)
+    weights = np.concatenate([part.weights[kept] for part, kept in pairs])
     keys = packed.view(f"V{packed.shape[1]}").ravel()
     _, first, outcome = np.unique(keys, return_index=True, return_inverse=True)
-    return Counts(bits[first], np.bincount(outcome, weights).astype(np.int64))
+    bits = np.unpackbits(packed[first], axis=1, count=parts[0].states.shape[1])
+    return Counts(bits, np.bincount(outcome, weights).astype(np.int64))
 
 
 def check_meaning(one: str | None) -> str | None:

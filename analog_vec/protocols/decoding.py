@@ -28,7 +28,9 @@ class BellDecoding:
         left, right = np.array([pair or (0, 0) for pair in self.pairs]).T
         table = np.array([[LETTERS.index(a) for a in row] for row in self.letters], dtype=np.uint8)
         table[[pair is None for pair in self.pairs]] = 0
-        return table[np.arange(len(table)), 2 * bits[:, left] + bits[:, right]]
+        # A site's four letters share one byte, since shifting is far faster than indexing.
+        octets = (table << np.arange(0, 8, 2, dtype=np.uint8)).sum(axis=1, dtype=np.uint8)
+        return octets >> 2 * (2 * bits.take(left, axis=1) + bits.take(right, axis=1)) & 3
 
 
 @dataclass(frozen=True)
