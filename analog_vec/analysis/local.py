@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from analog_vec.analysis.estimate import Estimate, Moments, over_times
-from analog_vec.analysis.mitigation import COMMUTES, Linearized, propagate
-from analog_vec.analysis.snapshot import Snapshot, Variable
+from analog_vec.analysis.mitigation import COMMUTES, Linearized, TracelessCorrection, propagate
+from analog_vec.analysis.snapshot import Snapshot, Variable, all_strings
 
 # What each letter is worth to the occupancy and to the OTOCs X, Y and Z.
 _WORTH = np.column_stack([[0.0, 1, 1, 1], COMMUTES[:, 1:]])
@@ -37,6 +37,8 @@ def _sites(snapshot: Snapshot) -> tuple[Moments, Moments | None, Moments | None]
 
 def _size(snapshot: Snapshot, sites: Sequence[Linearized]) -> Moments:
     """The sum of the occupancies. Sites are correlated, so they are added shot by shot."""
+    if snapshot.traceless and isinstance(snapshot.whole, TracelessCorrection):
+        return snapshot.whole.mean(np.count_nonzero(all_strings(snapshot.sites), axis=0)[:, None])
     roles = [role for role in (snapshot.corrected, snapshot.reference) if role]
     worth = [[np.zeros((len(sample.weights), 1)) for sample in role] for role in roles]
     for r, role in enumerate(roles):

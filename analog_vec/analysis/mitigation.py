@@ -3,10 +3,13 @@
 The model: noise multiplies each sampled string by a random error string, and the reference
 (O = I) samples just those error strings. Every diagonal OTOC of the signal is then the true one
 times that of the reference. Any function of the letters is a sum of such OTOCs.
+
+The model fails where an error matches O(t) itself, and their product is the string of all I. A
+traceless O(t) has no weight there, so `TracelessCorrection` removes what the model leaves.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -157,9 +160,38 @@ class Correction:
         if self.reference:
             squared_gain = 1 / (self.reference.otocs**2 + 3 * self.reference.variance)
         value = np.mean((self.signal.otocs**2 - self.signal.variance) * squared_gain)
+        slopes = 2 * self.probabilities()[:, None]
+        return np.array([value]), self.mean(slopes, slopes.max())[1]
+
+    def probabilities(self) -> np.ndarray:
         otocs = (self.signal.otocs * self.gain)[:, None]
-        probabilities = _on_each_site([COMMUTES / 4] * len(self.signal.maps[0]), otocs)
-        return np.array([value]), self.mean(2 * probabilities, 2 * probabilities.max())[1]
+        return _on_each_site([COMMUTES / 4] * len(self.signal.maps[0]), otocs)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class TracelessCorrection(Correction):
+    """Over all sites, given that the string is not all I."""
+
+    labels: np.ndarray
+    """For each whole string, its row in the tables that are averaged."""
+
+    @property
+    def kept(self) -> float:
+        """The mitigated weight of the other strings, and NaN if too little is left."""
+        kept = 1 - float(np.mean(self.signal.otocs * self.gain))
+        return kept if kept >= MIN_REFERENCE else np.nan
+
+    def linearize(self, table: np.ndarray) -> Linearized:
+        table = table[self.labels]
+        value = self.probabilities()[1:] @ table[1:] / self.kept
+        # To first order, a ratio of means varies like the mean of the centred table.
+        centred = np.nan_to_num((table - value) / self.kept)
+        centred[0] = 0
+        return replace(super().linearize(centred), value=value)
+
+    def purity(self) -> Moments:
+        value, variance = super().purity()
+        return (value - (1 - self.kept) ** 2) / self.kept**2, variance / self.kept**2
 
 
 def gain_of(reference: np.ndarray, variance: np.ndarray, unseen: Any = 0.0) -> np.ndarray:

@@ -11,6 +11,7 @@ from analog_vec.analysis.measured import Measured, missing, mitigated, pooled
 from analog_vec.analysis.readout import Readout
 from analog_vec.analysis.samples import Sample
 from analog_vec.analysis.snapshot import Snapshot
+from analog_vec.operators.pauli import PauliSum
 from analog_vec.protocols.decoding import BellDecoding
 
 FEW_SHOTS = 100
@@ -23,14 +24,14 @@ Sequences = Sequence[Played[BellDecoding]]
 
 def snapshots_of(run: Run) -> list[Snapshot]:
     """The decoded and post-selected Bell samples of each time."""
-    snapshots = []
+    snapshots, sites, traceless = [], run.manifest.sites, _is_traceless(run)
     for roles in zip(run.played(BellDecoding), run.played(BellDecoding, "reference"), strict=True):
         signal, reference = (
             [Sample.decode(p.counts, p.decoding) for p in role if p.counts.shots] for role in roles
         )
         kept = tuple(one for sample in signal if (one := sample.post_selected()).shots)
         corrected, decay = _corrected(signal, run.readout), _corrected(reference, run.readout)
-        snapshots.append(Snapshot(run.manifest.sites, kept, corrected, decay, run.readout))
+        snapshots.append(Snapshot(sites, kept, corrected, decay, run.readout, traceless))
     return snapshots
 
 
@@ -82,6 +83,16 @@ def explain_gaps(run: Run, snapshots: Sequence[Snapshot]) -> Iterator[str]:
             f"Too few reference shots passed post-selection at t = {listing(run.times[lost])}, "
             f"so the values there are not corrected for decay. {advice}"
         )
+
+
+def _is_traceless(run: Run) -> bool:
+    """Unitary evolution keeps the trace of O. Channels and e^{−βH/2} may not."""
+    operator = run.setting("experiment", "operator")
+    if not operator or run.manifest.protocol not in ("bell", "one_sided"):
+        return False
+    if run.manifest.experiment.get("channel") or run.setting("experiment", "beta"):
+        return False
+    return () not in PauliSum.parse(operator, run.manifest.sites).terms
 
 
 def _corrected(samples: Sequence[Sample], readout: Readout | None) -> tuple[Sample, ...]:

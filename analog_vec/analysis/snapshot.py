@@ -1,7 +1,7 @@
 """All the data of one time, and averages over the whole strings in it."""
 
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import product
 from typing import Any
@@ -9,7 +9,12 @@ from typing import Any
 import numpy as np
 
 from analog_vec.analysis.estimate import Estimate, Moments, over_times
-from analog_vec.analysis.mitigation import MAX_JOINT_SITES, Correction
+from analog_vec.analysis.mitigation import (
+    MAX_JOINT_SITES,
+    Correction,
+    TracelessCorrection,
+    string_index,
+)
 from analog_vec.analysis.readout import Readout
 from analog_vec.analysis.samples import Sample, mean_of
 from analog_vec.protocols.decoding import LETTERS
@@ -34,6 +39,8 @@ class Snapshot:
     """The same, but allowing for misread ancillas where there is a calibration."""
     reference: tuple[Sample, ...]
     readout: Readout | None
+    traceless: bool
+    """Whether the string of all I is known to have no weight."""
 
     @property
     def shots(self) -> int:
@@ -45,13 +52,21 @@ class Snapshot:
 
     def correction(self, sites: Sequence[int]) -> Correction | None:
         """The mitigated OTOCs on these sites, if there are calibration data and they are few."""
-        if not self.calibrated or len(sites) > MAX_JOINT_SITES:
-            return None
-        return Correction.of(self.corrected, self.reference, self.readout, sites)
+        if self.traceless and isinstance(self.whole, TracelessCorrection):
+            return replace(self.whole, labels=string_index(all_strings(self.sites), sites))
+        return self._divided(sites)
 
     @cached_property
     def whole(self) -> Correction | None:
-        return self.correction(range(self.sites))
+        whole = self._divided(range(self.sites))
+        if whole and whole.reference and whole.gain.all() and self.traceless:
+            return TracelessCorrection(**vars(whole), labels=np.arange(4**self.sites))
+        return whole
+
+    def _divided(self, sites: Sequence[int]) -> Correction | None:
+        if not self.calibrated or len(sites) > MAX_JOINT_SITES:
+            return None
+        return Correction.of(self.corrected, self.reference, self.readout, sites)
 
     @cached_property
     def distinct(self) -> tuple[np.ndarray, list[np.ndarray]]:

@@ -82,3 +82,36 @@ def test_dense_and_sparse_tallies_agree(monkeypatch):
         first, second = getattr(dense, name), getattr(sparse, name)
         np.testing.assert_allclose(first.stderr, second.stderr)
         np.testing.assert_allclose(first.raw.stderr, second.raw.stderr)
+
+
+ERASED = {"IZ": 0.56, "XY": 0.24, "II": 0.2}
+
+
+@pytest.mark.parametrize(
+    ("asked", "more", "left"),
+    [
+        ({"operator": ["Z1"]}, {}, 1),
+        ({"operator": ["Z1", "0.5 I"]}, {}, 0.8),
+        ({"operator": ["Z1"], "beta": 0.5}, {}, 0.8),
+        ({"operator": ["Z1"]}, {"channel": [{"kind": "amplitude_damping"}]}, 0.8),
+    ],
+)
+def test_the_identity_is_removed_only_where_the_trace_forbids_it(asked, more, left):
+    tables = {"experiment": asked} | more
+    results = analyze_counts(*run(100_000, ERASED, misread=MISREAD, experiment=tables))
+    assert results.occupancy.value[0] == pytest.approx([0.3 * left, left], abs=0.01)
+    assert results.size.value[0] == pytest.approx(results.occupancy.value[0].sum())
+    assert results.size_distribution.value[0, 0] == pytest.approx(1 - left, abs=0.01)
+    assert results.diagonal_otoc("X1").value[0] == pytest.approx(1 - 2 * left, abs=0.02)
+    purity = 0.58 * left**2 + (1 - left) ** 2
+    assert results.stabilizer_purity.value[0] == pytest.approx(purity, abs=0.015)
+
+
+def test_errors_stay_calibrated_without_the_identity():
+    rng, tables = np.random.default_rng(0), {"experiment": {"operator": ["Z1"]}}
+    noise = {"decay": (0.1,), "misread": MISREAD, "experiment": tables}
+    runs = [analyze_counts(*sampled_run(rng, [ERASED], [0], 3000, **noise)) for _ in range(120)]
+    for name in ["occupancy", "size", "stabilizer_purity"]:
+        estimates = [getattr(results, name) for results in runs]
+        spread = np.std([estimate.value for estimate in estimates], axis=0)
+        assert np.mean([e.stderr for e in estimates], axis=0) == pytest.approx(spread, rel=0.2)
