@@ -5,6 +5,7 @@ from typing import Annotated, Any, Literal
 from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from analog_vec.compiler.budget import ErrorBudget
+from analog_vec.display import Displayed
 from analog_vec.protocols.decoding import Decoding
 
 FORMAT = 1
@@ -49,7 +50,7 @@ class SequenceEntry(_Record):
     decoding: Annotated[Decoding, Field(discriminator="kind")]
 
 
-class Manifest(_Record):
+class Manifest(_Record, Displayed):
     """The contents of manifest.json."""
 
     format: int = FORMAT

@@ -133,10 +133,16 @@ def spread_over_time(results: Results, most: int) -> list[int]:
 
 
 def liveliest_sites(results: Results, paths: Sequence[str]) -> list[int]:
-    """The few sites on which these quantities change most."""
+    """The site that changes most, then a few that differ most from those chosen before."""
     values = np.vstack([results[path].value for path in paths])
-    change = np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))
-    return sorted(np.argsort(-change, kind="stable")[:MAX_SITES].tolist())
+    novelty = np.nan_to_num(np.fmax.reduce(values) - np.fmin.reduce(values))
+    chosen: list[int] = []
+    for _ in range(min(MAX_SITES, len(novelty))):
+        chosen.append(int(novelty.argmax()))
+        gaps = np.nan_to_num(np.abs(values[:, :, None] - values[:, None, chosen]))
+        novelty = gaps.max(axis=0).min(axis=1)
+        novelty[chosen] = -1
+    return sorted(chosen)
 
 
 def label(path: str) -> str:

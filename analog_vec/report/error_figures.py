@@ -44,7 +44,8 @@ def _bars(
         bars = sorted(bars, key=lambda bar: -bar[1])[:MAX_BARS]
     values = [value for _, value in bars]
     drawn = axes.barh(range(len(bars)), values, color=[RED if v > limit else BLUE for v in values])
-    axes.bar_label(drawn, [f"{value:.2g}" for value in values], padding=3, size=8)
+    backing = {"color": "white", "pad": 0.5}  # the line of the tolerance may cross a label
+    axes.bar_label(drawn, [f"{value:.2g}" for value in values], padding=3, size=8, bbox=backing)
     axes.set_yticks(range(len(bars)), [literal(name) for name, _ in bars], size=9)
     longest = max(values, default=0.0)
     if np.isfinite(limit):

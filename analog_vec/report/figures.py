@@ -118,12 +118,13 @@ def lattice_figure(
 def curves_figure(
     results: Results, paths: Sequence[str], context: ReportContext = _ALONE
 ) -> Figure:
-    """Quantities by site against time, with their errors, on the sites where they change most."""
+    """Quantities by site against time, with their errors, on a few sites that differ."""
     figure = new_figure(3.1)
     row = figure.subplots(1, len(paths), sharey=True, squeeze=False)[0]
     order = np.argsort(results.times, kind="stable")
     times, sites = np.array(results.times)[order], liveliest_sites(results, paths)
     name, handles = "Cut after" if paths[0].startswith("cut_") else "Site", {}
+    size = 7 if len(times) * len(paths) <= 30 else 3.5
     for axes, path in zip(row, paths, strict=True):
         # Hollow markers of different shapes keep sites with equal values in sight.
         for site, colour, marker in zip(sites, PALETTE, "os^vDx", strict=False):
@@ -131,7 +132,7 @@ def curves_figure(
                 axes.plot(times, context.exact[path][order, site], "_-", c=colour, lw=1, ms=11)
             one = results[path][order, site]
             handles[f"{name} {site}"] = axes.errorbar(
-                times, one.value, one.stderr, fmt=marker, c=colour, ms=7, mfc="none", capsize=2
+                times, one.value, one.stderr, fmt=marker, c=colour, ms=size, mfc="none", capsize=2
             )
         axes.set(xlabel="Time t", ylabel=literal(label(path)))
         open_frame(axes)

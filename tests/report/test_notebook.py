@@ -7,7 +7,7 @@ from pathlib import Path
 import pytest
 
 import analog_vec
-from analog_vec.report import figures, notebook
+from analog_vec.report import contents, figures
 from register_layouts import square
 from tests.handmade import compile_by_hand, tables
 
@@ -35,7 +35,7 @@ def test_the_sites_of_the_operator_are_marked():
 
 def test_a_compilation_shows_its_cost_and_its_warnings_as_text(tmp_path):
     manifest = compile_by_hand(tables("aquila"), tmp_path)
-    text = notebook.html(manifest.model_copy(update={"warnings": ("<b>",)}))
+    text = manifest.model_copy(update={"warnings": ("<b>",)})._repr_html_()
     for words in ("4 atoms on aquila", "2200 shots in all", "4 tasks", "&lt;b&gt;"):
         assert words in text
     assert len(images(text)) == 2
@@ -49,3 +49,12 @@ def test_the_figures_of_a_run_hold_its_results(tmp_path):
     assert exact.get_array()[0].tolist() == pytest.approx([1, 0])
     assert 0 < abs(measured.get_array() - exact.get_array()).max() < 0.03
     assert not (run / "results.json").exists()
+
+
+def test_curves_are_not_spent_on_sites_that_are_alike():
+    model = {"lattice": "square", "size": [3, 3], "hx": 1.0, "J": 1.0}
+    asked = {"operator": "Z4", "times": [0.0, 1.0], "seed": 1}
+    results = analog_vec.sample({"model": model, "experiment": asked})
+    sites = set(contents.liveliest_sites(results, ["occupancy"]))
+    assert len(sites) == contents.MAX_SITES
+    assert all(sites & kind for kind in ({4}, {1, 3, 5, 7}, {0, 2, 6, 8}))
