@@ -6,7 +6,15 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from analog_vec.compiler.budget import ErrorBudget
 from analog_vec.display import Displayed
-from analog_vec.protocols.decoding import Decoding
+from analog_vec.formats.model_table import MOST_SITES
+from analog_vec.protocols.decoding import (
+    LETTERS,
+    BellDecoding,
+    Decoding,
+    KnownBits,
+    ParityDecoding,
+    ProductDecoding,
+)
 
 FORMAT = 1
 
@@ -81,3 +89,40 @@ class Manifest(_Record, Displayed):
     def tasks_of(self, entry: SequenceEntry) -> int:
         """How many submissions the shots of a sequence need."""
         return -(-entry.shots // (self.shots_per_task or entry.shots or 1))
+
+    def misfit(self) -> str | None:
+        """The first part that contradicts the others, as after an edit by hand."""
+        if not 1 <= self.sites <= MOST_SITES:
+            return "sites"
+        if any(len(atom.position_um) not in (2, 3) for atom in self.atoms):
+            return "atoms"
+        if not any(entry.role == "signal" for entry in self.sequences):
+            return "sequences"
+        for number, entry in enumerate(self.sequences):
+            if not _fits(entry.decoding, self.sites, len(self.atoms)):
+                return f"sequences.{number}.decoding"
+        return None
+
+
+def _fits(how: Decoding, sites: int, atoms: int) -> bool:
+    """Whether a decoding is that of so many sites and atoms."""
+
+    def are_bits(text: str, width: int) -> bool:
+        return len(text) == width and not text.strip("01")
+
+    if isinstance(how, KnownBits):
+        return are_bits(how.bits, atoms)
+    if isinstance(how, ProductDecoding):
+        used = list(how.support)
+        is_whole = sites == atoms and are_bits(how.prepared, sites) and are_bits(how.flips, sites)
+    elif isinstance(how, BellDecoding):
+        used = [*how.ancillas, *(atom for pair in how.pairs for atom in pair or ())]
+        is_whole = len(how.pairs) == len(how.letters) == sites
+        is_whole &= all(sorted(row) == sorted(LETTERS) for row in set(how.letters))
+    elif isinstance(how, ParityDecoding):
+        used = [atom for parity in how.parities for atom in parity.atoms]
+        is_whole = all(0 <= (parity.site or 0) < sites for parity in how.parities)
+    else:
+        used = [atom for site in how.pairs for pair in site for atom in pair]
+        is_whole = len(how.pairs) == sites
+    return is_whole and all(0 <= atom < atoms for atom in used)

@@ -98,13 +98,19 @@ class RunFolder:
                 "upgrade analog-vec"
             )
         try:
-            return Manifest.model_validate(document)
+            manifest = Manifest.model_validate(document)
         except ValidationError as error:
             fault = error.errors()[0]
             raise AnalogVecError(
                 f"{path} is damaged at {'.'.join(map(str, fault['loc'])) or 'its top'}: "
                 f"{fault['msg']}; compile the experiment again"
             ) from None
+        if place := manifest.misfit():
+            raise AnalogVecError(
+                f"{path} is damaged at {place}, which does not fit its {manifest.sites} sites and "
+                f"{len(manifest.atoms)} atoms; compile the experiment again"
+            )
+        return manifest
 
     def exported_text(self, entry: SequenceEntry) -> str:
         """The sequence file, which must still be the one that the manifest describes."""
