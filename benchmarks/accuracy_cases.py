@@ -1,17 +1,23 @@
-"""The experiments of accuracy.py, in groups. All run on `lab` unless they name a device."""
+"""The experiments of accuracy.py, in groups."""
+
+from dataclasses import replace
 
 import qutip
+
+from analog_vec.devices.device import device_named
+
+FLAT_LAB = replace(device_named("lab").specs, dimensions=2)
 
 
 def ising(size, lattice="chain", **keys):
     return {"lattice": lattice, "size": size, "hx": 1.0, "hz": 0.5, "J": 1.0} | keys
 
 
-def case(model, operator, time, *channels, device="lab", **asked):
+def case(model, operator, time, *channels, device=None, **asked):
     return {
         "model": model,
         "experiment": {"operator": operator, "times": [time], "seed": 1, **asked},
-        "device": {"name": device},
+        "device": device or {"name": "lab"},
         "channel": list(channels),
     }
 
@@ -55,7 +61,7 @@ GROUPS = {
         "square-3x3": case(ising([3, 3], "square"), "Z4", 1.0),
         "triangular-2x3": case(ising([2, 3], "triangular"), "Z1", 1.0),
         "honeycomb-2x4": case(ising([2, 4], "honeycomb"), "Z2", 1.0),
-        "flat-2x2": case(ising([2, 2], "square"), "Z0", 0.5, device="DigitalAnalogDevice"),
+        "flat-2x2": case(ising([2, 2], "square"), "Z0", 0.5, device=FLAT_LAB),
     },
     "open": {
         "bit-flip": case(ising(3), "Z0", 1.0, FLIP),

@@ -17,6 +17,7 @@ from analog_vec.compiler.objective import Probe, gauss_grid, probe
 from analog_vec.compiler.patches import Patch
 from analog_vec.compiler.postselection import objective_for
 from analog_vec.compiler.search import Cost, Point, best, descend, in_parallel
+from analog_vec.compiler.toggling import IsingStep, echo_start
 
 COHERENT_WEIGHT = 4.0
 """How often the patches count one atom's error, and so the weight of static noise beside them."""
@@ -25,6 +26,8 @@ POWER_PENALTY = 5e-6
 GOOD_ENOUGH = 0.01
 """Below this cost for each class the block works, and only its duration is left to tune."""
 MOST_DURATIONS = 12
+ECHO_STRETCH = 2.3
+"""Cancelling a lattice's diagonals halves its bonds, and the π pulses take their time too."""
 POLISH_STAGE = 500
 GOOD_GATE = 5e-4
 """Below this cost a post-selected gate works on its own."""
@@ -65,6 +68,8 @@ class BeamProblem:
     disturbance: Disturbance
     effort: float = 1.0
     """Scales the last, longest part of the search."""
+    ising: IsingStep | None = None
+    """What textbook echoes need to know, where they can do the block."""
 
     @property
     def beams(self) -> int:
@@ -90,7 +95,7 @@ class _Search:
     """Parameters are the angles Ω·dt and δ·dt, as class × segment × 2."""
 
     def __init__(self, problem: BeamProblem, report: Callable[[float], None]) -> None:
-        self.problem, self.report = problem, report
+        self.problem, self.report, self.done = problem, report, 0.0
         self.dt = problem.limits.segment_ns * 1e-3
         self.largest = np.array([problem.limits.amplitude, problem.limits.detuning]) * self.dt
         noise = problem.disturbance
@@ -124,12 +129,22 @@ class _Search:
                     yield self._probe(patch, kinds, COHERENT_WEIGHT / 2)
 
     def solve(self) -> Arrays:
+        winner = self._search()
+        controls = winner.x.reshape(self.problem.beams, -1, 2) / self.dt
+        return {"controls": controls, "error": np.array(self._error(winner))}
+
+    def _advance(self, share: float) -> None:
+        """Report a share of what is left as done, since the stages are not known beforehand."""
+        self.done += share * (1 - self.done)
+        self.report(self.done)
+
+    def _search(self) -> Point:
         segments, misses = math.ceil(self.problem.shortest_us / self.dt), 0
         tried: list[Point] = []
         while misses < 2 and len(tried) < MOST_DURATIONS:
             point = self._explore(segments, range(4), keep=1)[0]
             tried.append(point)
-            self.report(0.5 * len(tried) / MOST_DURATIONS)
+            self._advance(0.08)
             works = min(p.cost for p in tried) < GOOD_ENOUGH * self.problem.beams
             misses = misses + 1 if works and point is not min(tried, key=self._error) else 0
             segments = max(segments + 1, round(segments * (1.08 if works else 1.25)))
@@ -138,20 +153,33 @@ class _Search:
             self._segments(chosen.x), range(4, 4 + math.ceil(16 * self.problem.effort)), keep=4
         )
         # The last digits matter most in steps, whose errors add up in amplitude as they repeat.
-        return self._polish(best([chosen, *rivals], 2), 1500 if self.problem.free_phases else 2500)
+        found = self._polish(best([chosen, *rivals], 2), 1500 if self.problem.free_phases else 2500)
+        # A longer step can win only if the fit costs more than the decay that it would add.
+        if self.problem.ising is None or found.cost < 2 * (self._error(found) - found.cost):
+            return found
+        return min(found, self._from_echoes(self.problem.ising, found), key=self._error)
 
-    def _polish(self, points: list[Point], iterations: int) -> Arrays:
+    def _from_echoes(self, step: IsingStep, rival: Point) -> Point:
+        shortest = self.problem.shortest_us / self.dt
+        segments = round(max(ECHO_STRETCH * shortest, 1.1 * self._segments(rival.x)))
+
+        def from_seed(seed: int) -> Point:
+            start = echo_start(step, segments, self.dt, seed).ravel()
+            paired = self._descend(start, self.small_probes, parts=1, iterations=100)
+            return self._descend(paired.x, self.all_probes, parts=1, iterations=300)
+
+        return self._polish(best(in_parallel(from_seed, range(4)), 2), 3500)
+
+    def _polish(self, points: list[Point], iterations: int) -> Point:
         """In stages, since a line search that rounding has stalled needs a fresh start."""
         stages = math.ceil(self.problem.effort * iterations / POLISH_STAGE)
         for stage in range(stages):
-            self.report(0.6 + 0.4 * stage / stages)
+            self._advance(0.6 / stages)
             points = in_parallel(
                 lambda point: self._descend(point.x, self.all_probes, 2, POLISH_STAGE),
                 best(points, 2 if stage < 2 else 1),
             )
-        winner = best(points, 1)[0]
-        controls = winner.x.reshape(self.problem.beams, -1, 2) / self.dt
-        return {"controls": controls, "error": np.array(self._error(winner))}
+        return best(points, 1)[0]
 
     def _explore(self, segments: int, seeds: range, keep: int) -> list[Point]:
         """Pairs of gates are cheap and fix the first order; only their best go on to triples."""
@@ -204,11 +232,11 @@ class _KeptSearch(_Search):
     So each gate is first fitted alone, which is cheap, and only then kept from its neighbours.
     """
 
-    def solve(self) -> Arrays:
+    def _search(self) -> Point:
         segments = math.ceil(self.problem.shortest_us / self.dt)
         tried: list[list[Point]] = []
         for left in reversed(range(MOST_DURATIONS)):
-            self.report(0.5 * (1 - left / MOST_DURATIONS))
+            self._advance(0.08)
             starts, worst = self._gates_alone(segments)
             if worst < GOOD_GATE or tried or not left:
                 joined = in_parallel(lambda x: self._descend(x, self.small_probes, 1, 1000), starts)

@@ -11,6 +11,7 @@ from analog_vec.compiler.beam_fit import BeamLimits, BeamProblem, Disturbance, f
 from analog_vec.compiler.classes import block_classes
 from analog_vec.compiler.patches import distinct_patches
 from analog_vec.compiler.schedule import BeamSchedule, Compilation, CompiledProgram
+from analog_vec.compiler.toggling import ising_step
 from analog_vec.devices.device import Device, check_duration, check_register
 from analog_vec.errors import AnalogVecError
 from analog_vec.progress import Progress
@@ -179,6 +180,7 @@ def _fit(
         limits=limits,
         disturbance=_disturbance(experiment, couplings[np.ix_(active, active)]),
         effort=experiment.effort,
+        ising=ising_step(block.generator, classes, couplings),
     )
     fit = fit_beams(problem, report)
     grid = FIELD_GRID * limits.amplitude
