@@ -13,7 +13,7 @@ from analog_vec.compiler.postselection import objective_for
 from analog_vec.compiler.schedule import CompiledProgram
 from analog_vec.compiler.windows import waveform_labels, window_errors
 from analog_vec.emulation.controls import NANOSECOND, Controls
-from analog_vec.protocols.blocks import Block, transposed
+from analog_vec.protocols.blocks import Block
 from analog_vec.protocols.evolution import strengths
 
 SMALLEST_LISTED_ANGLE = 1e-4
@@ -69,12 +69,13 @@ def _kinds_and_turns(block: Block, played: Controls) -> tuple[list[int], np.ndar
 
 
 def _block_error(block: Block, played: Controls) -> BlockError:
-    if block.free_phases == "outputs":
-        backwards = replace(played, drive=played.drive[::-1].conj(), detuning=played.detuning[::-1])
-        return _block_error(transposed(block, block.name), backwards)
     kinds, turns = _kinds_and_turns(block, played)
     patches = distinct_patches(block, kinds, played.couplings, (1, 2, 3))
-    free = block.free_phases == "inputs"
+    if block.free_phases == "outputs":
+        # Probes have free phases on their inputs, so they go through the transpose.
+        turns = turns[:, ::-1] * [1, -1, 1]
+        patches = [replace(patch, unitary=patch.unitary.T) for patch in patches]
+    free = block.free_phases != "none"
     # 64 columns are all those of three rungs, and not the ones that the fit has seen.
     probes = [probe(p, [kinds[a] for a in p.atoms], free, most_columns=64) for p in patches]
     cuts = np.array([0, *range(2, played.duration - 1, 4), played.duration])

@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from functools import reduce
 
 import numpy as np
-from scipy.linalg import schur
+from scipy.linalg import expm, schur
 
 from analog_vec.compiler.budget import ModelError
 from analog_vec.compiler.patches import BlockIndex, distinct_patches, zz_energies
@@ -79,6 +79,10 @@ def model_errors(block: Block, played: Controls, frames: np.ndarray) -> Iterator
         before, after = (reduce(np.kron, turn_matrices(frame[atoms])) for frame in frames)
         found = after.conj().T @ patch_propagator(played, atoms, block.atoms) @ before
         wanted = PauliSum(len(atoms), dict(index.terms(atoms))).to_matrix()
+        if block.free_phases == "outputs":
+            # Take off the readout that follows the step, and the phases that it leaves.
+            phases = np.angle(np.diag(found @ patch.unitary.conj().T))
+            found = expm(-1j * wanted) @ (patch.unitary.conj().T * np.exp(-1j * phases)) @ found
         angles = np.abs(pauli_amplitudes(surplus_generator(found, wanted)))
         weights = (np.indices(angles.shape) > 0).sum(0)
         for kind, among in (("field", weights == 1), ("coupling", weights > 1)):

@@ -53,6 +53,16 @@ def map_bell_plan(experiment: Experiment) -> LabelledPlan:
         gates = tuple(Gate(rung, np.eye(4)) for rung in rungs)
         return Block(f"step {time:.6g}", gates, frame.applied(generator * time))
 
+    @cache
+    def step_and_read(time: float) -> Block:
+        return replace(read, name=f"step {time:.6g}, read", generator=step(time).generator)
+
+    def evolve_and_read(time: float) -> tuple[Block, ...]:
+        """One fit for the last steps and `read` has to cancel each coupling only once."""
+        # The odd step comes first, so that sequences share their ends.
+        times = step_times(hamiltonian, time)[::-1]
+        return (*map(step, times[:-2]), step_and_read(sum(times[-2:])) if times else read)
+
     roles: tuple[Role, ...] = ("signal", "reference") if experiment.mitigate else ("signal",)
     labels = tuple(
         f"{copy}{'AB'[colour]}{end} {letters.get(site, 'I')}"
@@ -66,8 +76,7 @@ def map_bell_plan(experiment: Experiment) -> LabelledPlan:
                 role=role,
                 time_index=index,
                 shots=experiment.shots,
-                # The odd step comes first, so that sequences share their ends.
-                blocks=(prepare(role), *map(step, step_times(hamiltonian, time)[::-1]), read),
+                blocks=(prepare(role), *evolve_and_read(time)),
                 decoding=BellDecoding(rungs, (BELL_LETTERS,) * sites),
             ),
             labels,

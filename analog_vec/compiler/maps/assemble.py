@@ -51,7 +51,8 @@ class Assembler:
             weights=self.pulses.weights[list(labels)].clip(0, 1),
         )
         rest = np.zeros((len(self.pulses.weights), 3))
-        frames = np.array([self.pulses.frames.get(k, rest) for k in chain] + [rest])
+        starts = [*(slots[k].starts_in for k in chain), None]
+        frames = np.array([rest if k is None else self.pulses.frames[k] for k in starts])
         return CompiledProgram(
             program, schedule, tuple((edges + delay).tolist()), frames[:, list(labels)]
         )

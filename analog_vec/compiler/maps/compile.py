@@ -116,7 +116,20 @@ def _design(
             f"limit on {device.name} is {device.longest_ns / 1000:g} µs; `analog-vec devices` "
             "lists the longest time that each device and protocol can reach"
         )
+    if experiment.noise is None:
+        durations |= _relaxed(groups[0], durations, speedup, ranges.clock_ns)
     return Design(fit_register(device, register), timing, ranges, durations, longest_ns)
+
+
+def _relaxed(
+    group: Group, durations: dict[str, int], speedup: float, clock_ns: int
+) -> dict[str, int]:
+    """Shorter sequences need less squeezing, and their weights are chosen for the longest."""
+    ends = [name for name, need in group.needs.items() if need.reads_rungs]
+    longest = max((durations[name] for name in ends), default=0)
+    stretched = {name: clock_ns * round(speedup * durations[name] / clock_ns) for name in ends}
+    followers = {p.blocks[-1].name for p in group.programs if len(p.blocks) > 2}
+    return {name: min(stretched[name], longest) for name in ends if name not in followers}
 
 
 def _limits(device: Device) -> MapLimits:

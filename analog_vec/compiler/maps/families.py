@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analog_vec.compiler.patches import BlockIndex, Patch, unit_couplings
-from analog_vec.protocols.blocks import Block, transposed
+from analog_vec.protocols.blocks import Block
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,7 +30,7 @@ def members(
     runs = _runs(unit_couplings(units, couplings), min(gates, len(units)))
     found: dict[tuple, tuple[Patch, tuple[int, ...]]] = {}
     counts: Counter[tuple] = Counter()
-    indices = {block: BlockIndex(_as_fitted(block)) for block, _ in uses}
+    indices = {block: BlockIndex(block) for block, _ in uses}
     for block, labels in uses:
         index = indices[block]
         for run in runs:
@@ -41,10 +41,6 @@ def members(
     # Every gate counts once in all, however many runs hold it.
     scale = len(units) / (len(runs) * len(runs[0]) * len(uses))
     return tuple(Member(*found[key], counts[key] * scale) for key in sorted(found))
-
-
-def _as_fitted(block: Block) -> Block:
-    return transposed(block, block.name) if block.free_phases == "outputs" else block
 
 
 def _runs(strength: np.ndarray, size: int) -> list[tuple[int, ...]]:
@@ -60,4 +56,7 @@ def _runs(strength: np.ndarray, size: int) -> list[tuple[int, ...]]:
 def _patch(index: BlockIndex, gates: Sequence[int], couplings: np.ndarray) -> Patch:
     atoms = index.atoms(gates)
     inputs = np.arange(1 if index.block.fresh else 2 ** len(atoms))
-    return Patch(atoms, len(gates), couplings[np.ix_(atoms, atoms)], index.unitary(gates), inputs)
+    unitary = index.unitary(gates)
+    if index.block.free_phases == "outputs":
+        unitary = unitary.T
+    return Patch(atoms, len(gates), couplings[np.ix_(atoms, atoms)], unitary, inputs)

@@ -1,10 +1,10 @@
 """Search for the weights of the map and the waveforms of every slot.
 
 The landscape is rough, above all in the weights. Many seeded starts on the hardest sequences are
-thinned out as they descend, and the best have their slots drawn anew, one at a time.
+thinned out as they descend, and the best have stretches of their waveforms drawn anew.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -22,6 +22,10 @@ from analog_vec.compiler.search import in_parallel
 STARTS = 96
 SURVIVORS = 4
 ROUNDS = 8
+HOPS = 8
+"""In each round, for each survivor."""
+HOP_ANGLE = 8.0
+"""A hop draws anew a stretch in which the largest Ω turns an atom by so many rad."""
 STAGES = 5 + ROUNDS
 GOOD_ENOUGH = 3e-4
 """The cost for each atom at which the search stops early."""
@@ -38,7 +42,7 @@ def fit_map(problem: MapProblem, report: Callable[[int], None]) -> Pulses:
     return Pulses(
         arrays["weights"],
         {k: arrays[f"knots {k}"] for k in numbers},
-        {k: arrays[f"frame {k}"] for k in numbers if problem.slots[k].owns_frame},
+        {k: arrays[f"frame {k}"] for k in _frames_of(problem, numbers)},
         dict(enumerate(arrays["costs"].tolist())),
     )
 
@@ -48,6 +52,11 @@ def _as_arrays(pulses: Pulses) -> Arrays:
     arrays |= {f"frame {k}": frame for k, frame in pulses.frames.items()}
     costs = np.array([pulses.costs[k] for k in sorted(pulses.costs)])
     return arrays | {"weights": pulses.weights, "costs": costs}
+
+
+def _frames_of(problem: MapProblem, numbers: Iterable[int]) -> list[int]:
+    starts = (problem.slots[k].starts_in for k in numbers)
+    return sorted({frame for frame in starts if frame is not None})
 
 
 def _best(candidates: Sequence[Pulses], number: int) -> list[Pulses]:
@@ -67,6 +76,7 @@ class _Search:
         # Single atoms are cheap enough for triples from the start.
         gates = 3 if len(problem.slots[0].members[0][0].labels) == 1 else 2
         self.rough = Level(gates, turn_ns / 2, 2, robust)
+        self.triples = self.rough._replace(gates=3)
         self.careful = Level(3, turn_ns / 2.5, 2, robust)
         self.exact = Level(3, turn_ns / 5, 4, robust)
 
@@ -80,7 +90,8 @@ class _Search:
         return self._polish(pulses)
 
     def _descend(self, pulses: Pulses, level: Level, iterations: int) -> Pulses:
-        return improve(self.problem, pulses, self.main, level, iterations, self.free)
+        framed = _frames_of(self.problem, self.main)
+        return improve(self.problem, pulses, self.main, level, iterations, self.free, framed=framed)
 
     def _scaled(self, number: int, least: int) -> int:
         return max(round(number * self.effort), least)
@@ -94,7 +105,7 @@ class _Search:
         starts = self._scaled(min(STARTS, 4 * self.labels**2), 4)
         field = in_parallel(lambda s: self._descend(self._start(s), self.rough, 250), range(starts))
         for stage, (keep, level) in enumerate(
-            [(starts // 4, self.rough), (starts // 12, self.careful)]
+            [(starts // 4, self.rough), (starts // 8, self.triples)]
         ):
             self.report(stage + 1)
             leaders = _best(field, max(keep, self._scaled(SURVIVORS, 2)))
@@ -105,10 +116,10 @@ class _Search:
             field = _best(field, SURVIVORS if round_ < rounds // 2 else SURVIVORS // 2)
             if self._is_done(field[0]):
                 break
-            jobs = [(pulses, round_, place) for place, pulses in enumerate(field)]
-            field = in_parallel(lambda job: self._redraw(*job), jobs)
+            jobs = [(pulses, self.main, [round_, place]) for place, pulses in enumerate(field)]
+            field = in_parallel(lambda job: self._hop(*job), jobs)
             self.report(3 + ROUNDS * (round_ + 1) // rounds)
-        return _best(field, 1)[0]
+        return self._descend(_best(field, 1)[0], self.careful, 400)
 
     def _start(self, seed: int) -> Pulses:
         rng = np.random.default_rng(seed)
@@ -116,8 +127,10 @@ class _Search:
         weights = rng.permutation(np.linspace(0, 1, levels.max() + 1))[levels]
         weights += rng.normal(0, (0.01, 0.01, 0.03, 0.08)[seed % 4], self.labels)
         knots = {k: self._draw(k, rng) for k in self.main}
-        owners = (k for k in self.main if self.problem.slots[k].owns_frame)
-        return Pulses(weights, knots, {k: rng.normal(0, 0.5, (self.labels, 3)) for k in owners}, {})
+        return Pulses(weights, knots, self._turns(_frames_of(self.problem, self.main), rng), {})
+
+    def _turns(self, frames: list[int], rng: np.random.Generator) -> dict[int, np.ndarray]:
+        return {frame: rng.normal(0, 0.5, (self.labels, 3)) for frame in frames}
 
     def _draw(self, number: int, rng: np.random.Generator, plain: bool = False) -> np.ndarray:
         """Random waveforms, or with `plain` nearly constant ones where the atoms do the block."""
@@ -136,41 +149,55 @@ class _Search:
         drawn = mean[:, None] + spread[:, None] * noise * [[1], [1], [0.7]]
         return np.clip(drawn, *knot_bounds(self.problem, number, inner))
 
-    def _redraw(self, pulses: Pulses, round_: int, place: int) -> Pulses:
-        """Try new waveforms for each slot in turn, and keep what helps."""
-        rng = np.random.default_rng([round_, place])
-        trial = pulses
-        for k in self.main:
-            rivals = [
-                improve(self.problem, start, [k], self.rough, 200, hold=[k])
-                for _ in range(4)
-                for start in [replace(trial, knots=trial.knots | {k: self._draw(k, rng)})]
-            ]
-            rival = improve(self.problem, _best(rivals, 1)[0], [k], self.careful, 100, hold=[k])
-            # The old waveforms have had the weights and frames tuned to them; the new have not.
-            if rival.costs[k] < 1.6 * trial.costs[k]:
-                trial = rival
-        return _best([pulses, self._descend(trial, self.careful, 400)], 1)[0]
+    def _hop(self, pulses: Pulses, numbers: Sequence[int], seed: Sequence[int]) -> Pulses:
+        """Draw stretches of these slots anew, and keep what helps.
+
+        That leaves a trap without giving up what the rest of the waveforms have found.
+        """
+        problem, rng = self.problem, np.random.default_rng(seed)
+        width = round(1000 * HOP_ANGLE / problem.ranges.amplitude / problem.ranges.knot_ns)
+        for _ in range(HOPS):
+            # The worst slots have the most to gain.
+            costs = np.array([pulses.costs[k] for k in numbers]) + 1e-6
+            k = int(rng.choice(numbers, p=costs / costs.sum()))
+            knots = pulses.knots[k].copy()
+            first = rng.integers(knots.shape[1]) - width // 2
+            stretch = slice(max(first, 0), first + width)
+            knots[:, stretch] = self._draw(k, rng)[:, stretch]
+            trial = improve(
+                problem, replace(pulses, knots=pulses.knots | {k: knots}), [k], self.rough, 80
+            )
+            if numbers == self.main:
+                trial = self._descend(trial, self.triples, 250)
+            else:
+                trial = improve(problem, trial, [k], self.triples, 200)
+            pulses = _best([pulses, trial], 1)[0]
+        return pulses
 
     def _add(self, pulses: Pulses, number: int, tries: int) -> Pulses:
-        """Fit one more slot, at the weights and the later frames that are already chosen."""
+        """Fit one more slot, at the weights and the frames that are already chosen."""
         slot = self.problem.slots[number]
+        new = [k for k in _frames_of(self.problem, [number]) if k not in pulses.frames]
 
         def attempt(seed: int) -> Pulses:
             rng = np.random.default_rng([number, seed])
-            plain = seed == 0
-            frame = {number: rng.normal(0, 0.5, (self.labels, 3))} if slot.owns_frame else {}
-            knots = pulses.knots | {number: self._draw(number, rng, plain)}
-            start = replace(pulses, knots=knots, frames=pulses.frames | frame)
-            return improve(self.problem, start, [number], self.rough, 300)
+            frames = pulses.frames | self._turns(new, rng)
+            knots = pulses.knots | {number: self._draw(number, rng, plain=seed == 0)}
+            start = replace(pulses, knots=knots, frames=frames)
+            return improve(self.problem, start, [number], self.rough, 300, framed=new)
 
-        def finish(start: Pulses) -> Pulses:
-            return improve(self.problem, start, [number], self.careful, 300)
+        def finish(start: Pulses, seed: int) -> Pulses:
+            pulses = improve(self.problem, start, [number], self.triples, 300, framed=new)
+            for round_ in range(self._scaled(2, 0) if slot.uses_map and self.labels > 2 else 0):
+                if pulses.costs[number] > max((pulses.costs[k] for k in self.main), default=0) / 3:
+                    pulses = self._hop(pulses, [number], [number, seed, round_])
+            return pulses
 
         # Where the atoms do a step by themselves, only declared noise justifies anything else.
         if slot.native and not slot.uses_map and not self.problem.noise_is_declared:
             tries = 1
-        return _best(in_parallel(finish, _best(in_parallel(attempt, range(tries)), 2)), 1)[0]
+        leaders = _best(in_parallel(attempt, range(tries)), 2)
+        return _best(in_parallel(lambda k: finish(leaders[k], k), range(len(leaders))), 1)[0]
 
     def _polish(self, pulses: Pulses) -> Pulses:
         problem, numbers = self.problem, range(len(self.problem.slots))
@@ -189,4 +216,5 @@ class _Search:
             self._scaled(600, 150),
             bounds,
             shortfall(problem, bounds[0]),
+            _frames_of(problem, numbers),
         )

@@ -46,11 +46,10 @@ def improve(
     iterations: int,
     weight_bounds: tuple[np.ndarray, np.ndarray] | None = None,
     penalty: Penalty | None = None,
-    hold: Sequence[int] = (),
+    framed: Sequence[int] = (),
 ) -> Pulses:
-    """Move these slots, the frames that they own, and the weights if they are given bounds."""
+    """Move these slots, the frames in `framed`, and the weights if they are given bounds."""
     costs = {k: SlotCost(problem, problem.slots[k], level) for k in numbers}
-    framed = [k for k in numbers if problem.slots[k].owns_frame and k not in hold]
     lowest, highest = weight_bounds or (start.weights, start.weights)
     parts = [(start.weights * WEIGHT_SCALE, lowest * WEIGHT_SCALE, highest * WEIGHT_SCALE)]
     parts += [(start.knots[k], *knot_bounds(problem, k, start.knots[k].shape[1])) for k in numbers]
@@ -72,18 +71,17 @@ def improve(
     def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
         slope = np.zeros(len(x))
         (weights, knots, moved), (by_weights, by_knots, by_frames) = views(x), views(slope)
-        frames = start.frames | moved
+        frames = {None: rest, **start.frames, **moved}
         for k in numbers:
-            after = problem.slots[k].ends_in
-            frame_out = rest if after is None else frames[after]
+            before, after = problem.slots[k].starts_in, problem.slots[k].ends_in
             values[k], slopes = costs[k](
-                knots[k], frames.get(k, rest), frame_out, weights / WEIGHT_SCALE
+                knots[k], frames[before], frames[after], weights / WEIGHT_SCALE
             )
             by_weights += slopes.weights / WEIGHT_SCALE
             by_knots[k] += slopes.knots
-            for owner, part in ((k, slopes.frame_in), (after, slopes.frame_out)):
-                if owner in by_frames:
-                    by_frames[owner] += part
+            for frame, part in ((before, slopes.frame_in), (after, slopes.frame_out)):
+                if frame in by_frames:
+                    by_frames[frame] += part
         extra, by_penalty = penalty(start.knots | knots) if penalty else (0.0, {})
         for k in by_penalty.keys() & by_knots.keys():
             by_knots[k] += by_penalty[k]

@@ -11,8 +11,8 @@ from analog_vec.protocols.blocks import End
 class Slot:
     """One set of waveforms, which is to do a block's unitary between two one-atom frames.
 
-    Where two blocks meet, each label may stand in any frame, which the later block owns and the
-    earlier one must end in. The frames cancel in the sequence, and save the time of returning.
+    Where two blocks meet, each label may stand in any frame, which the earlier block ends in and
+    the later one starts from. The frames cancel in the sequence, and save the time of returning.
     """
 
     members: tuple[tuple[Member, ...], ...]
@@ -20,9 +20,9 @@ class Slot:
     duration_ns: int
     uses_map: bool
     free_phases: End
-    owns_frame: bool
+    starts_in: int | None
     ends_in: int | None
-    """The slot whose frame this one ends in. That is always an earlier one in the list."""
+    """The numbers of its frames. It ends in one from which an earlier slot of the list starts."""
     native: tuple[float, float] | None
     """The areas of Ω and δ, in rad, with which the atoms nearly do the block by themselves."""
 

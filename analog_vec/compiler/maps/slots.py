@@ -45,7 +45,8 @@ def slots_of(
 ) -> tuple[tuple[Slot, ...], dict[str, tuple[int, ...]]]:
     """The slots, and for each program's id the slot of each of its blocks.
 
-    Sequences are walked from their ends, and share slots for as long as they agree.
+    Sequences are walked from their ends, and share slots for as long as they agree. Those of
+    two blocks all meet in one frame, and so share their first.
     """
     even, patches = evened(couplings, 0.1, 0.003), {}
     for name, uses in _uses(group.programs, group.labels).items():
@@ -53,6 +54,7 @@ def slots_of(
             uses = [(uses[0][0], (0,) * len(couplings))]
         patches[name] = tuple(members(uses, even, gates) for gates in (1, 2, 3))
     numbers: dict[tuple, int] = {}
+    frames: dict[tuple, int] = {}
     slots: list[Slot] = []
     chains = {}
     for program in group.programs:
@@ -60,14 +62,17 @@ def slots_of(
         chain: list[int] = []
         ends_in = None
         for place, block in reversed(list(enumerate(program.blocks))):
-            owns_frame = place > 0 and mapped[place] and mapped[place - 1]
-            key = block.name, owns_frame, ends_in
+            starts_in = None
+            if place > 0 and mapped[place] and mapped[place - 1]:
+                junction = (block.name, ends_in) if len(mapped) > 2 else ()
+                starts_in = frames.setdefault(junction, len(frames))
+            key = block.name, starts_in, ends_in
             if key not in numbers:
                 numbers[key] = len(slots)
                 shape = patches[block.name], durations_ns[block.name], mapped[place]
-                slots.append(Slot(*shape, block.free_phases, owns_frame, ends_in, _native(block)))
+                slots.append(Slot(*shape, block.free_phases, starts_in, ends_in, _native(block)))
             chain.insert(0, numbers[key])
-            ends_in = numbers[key] if owns_frame else None
+            ends_in = starts_in
         chains[program.id] = tuple(chain)
     return tuple(slots), chains
 

@@ -27,6 +27,10 @@ class Need:
     uses_map: bool
     labels: int
 
+    @property
+    def reads_rungs(self) -> bool:
+        return self.block.free_phases == "outputs" and len(self.block.gates[0].atoms) == 2
+
 
 @dataclass(frozen=True)
 class Timing:
@@ -40,19 +44,21 @@ class Timing:
     def duration_us(self, need: Need) -> float:
         block, pulse = need.block, math.pi / self.drive
         on_rungs = len(block.gates[0].atoms) == 2
-        if block.generator is not None:
-            efficiency = 1.0 if not need.uses_map else 0.62 if on_rungs else 0.8
-            shortest = 0.0 if not need.uses_map else (6 if on_rungs else 4) * pulse / self.speedup
-            by_field = 2 * strongest(block.generator, 1) / (FIELD_DRIVE * self.drive)
-            by_bond = 4 * strongest(block.generator, 2) / (efficiency * self.bond)
-            return max(by_bond, shortest, by_field if need.uses_map or not by_bond else 0)
         if not need.uses_map:
-            return 1.2 * pulse
-        if on_rungs:
-            pulses = 5.5 if block.fresh else 8.0
+            turning = 1.2 * pulse
+        elif on_rungs:
+            turning = 8 * pulse / math.sqrt(self.speedup)
         else:
             pulses = (1.8 + 0.5 * need.labels) if block.fresh else (1.5 + 0.9 * need.labels)
-        return pulses * pulse / math.sqrt(self.speedup)
+            turning = pulses * pulse / math.sqrt(self.speedup)
+        if block.generator is None:
+            return turning
+        efficiency = 1.0 if not need.uses_map else 0.7 if on_rungs else 0.8
+        shortest = 0.0 if not need.uses_map else (6 if on_rungs else 4) * pulse / self.speedup
+        by_field = 2 * strongest(block.generator, 1) / (FIELD_DRIVE * self.drive)
+        by_bond = 4 * strongest(block.generator, 2) / (efficiency * self.bond)
+        evolving = max(by_bond, shortest, by_field if need.uses_map or not by_bond else 0)
+        return evolving + turning * need.reads_rungs
 
 
 def timing_of(needs: Mapping[str, Need], drive: float, speedup: float) -> Timing:
@@ -61,7 +67,7 @@ def timing_of(needs: Mapping[str, Need], drive: float, speedup: float) -> Timing
     only_prepared = all(b.fresh or b.generator or b.free_phases != "none" for b in blocks)
     bond = drive * speedup * (0.1 if on_rungs else 0.25 if only_prepared else 0.15)
     bond = min(bond, max(_bond_for_fields(blocks, drive), WEAKEST_BOND * drive * speedup))
-    return Timing(bond, 0.235 * drive * math.sqrt(speedup), speedup, drive)
+    return Timing(bond, 0.15 * drive * math.sqrt(speedup), speedup, drive)
 
 
 def _bond_for_fields(blocks: Iterable[Block], drive: float) -> float:
