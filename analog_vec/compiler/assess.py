@@ -53,9 +53,10 @@ def budget_warnings(budget: ErrorBudget) -> list[str]:
         return []
     worst = max(missed, key=lambda sequence: sequence.patch_error)
     return [
-        f"{len(missed)} of {len(budget.sequences)} sequences miss the tolerance of "
+        f"{len(missed)} of {len(budget.sequences)} checked sequences miss the tolerance of "
         f"{budget.tolerance:g}: even without noise, the outcomes of {worst.id} lie "
-        f"{worst.patch_error:.2g} from the ideal ones. Ask for shorter times, or raise `tolerance`."
+        f"{worst.patch_error:.2g} from the ideal ones. Ask for shorter times, or raise "
+        "`effort` or `tolerance`."
     ]
 
 

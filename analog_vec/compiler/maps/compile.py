@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analog_vec.compiler.maps.assemble import Assembler
-from analog_vec.compiler.maps.fit import STAGES, fit_map
+from analog_vec.compiler.maps.fit import fit_map
 from analog_vec.compiler.maps.problem import MapNoise, MapProblem
 from analog_vec.compiler.maps.slots import Group, group_of, mean_fields, slots_of
 from analog_vec.compiler.maps.timing import SPEEDUPS, Timing, timing_of
@@ -42,9 +42,12 @@ def compile_map(experiment: Experiment, plan: LabelledPlan, progress: Progress) 
     designs = _candidates(experiment, plan, groups)
     fits = len(designs) + len(groups) - 1
 
-    def reporter(done: int) -> Callable[[int], None]:
-        progress("fit the map", done * STAGES, fits * STAGES)
-        return lambda stage: progress("fit the map", done * STAGES + stage, fits * STAGES)
+    def reporter(done: int) -> Callable[[float], None]:
+        def report(share: float) -> None:
+            progress("fit the map", int(100 * (done + share) / fits), 100)
+
+        report(0)
+        return report
 
     trials = [_fit(experiment, groups[0], d, reporter(k)) for k, d in enumerate(designs)]
     chosen = min(range(len(designs)), key=lambda k: trials[k][0])
@@ -139,7 +142,7 @@ def _limits(device: Device) -> MapLimits:
 
 
 def _fit(
-    experiment: Experiment, group: Group, design: Design, report: Callable[[int], None]
+    experiment: Experiment, group: Group, design: Design, report: Callable[[float], None]
 ) -> tuple[float, list[CompiledProgram]]:
     """The programs, and their summed error with the fidelity that decay takes."""
     device = experiment.device

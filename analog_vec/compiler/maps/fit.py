@@ -26,7 +26,6 @@ HOPS = 8
 """In each round, for each survivor."""
 HOP_ANGLE = 8.0
 """A hop draws anew a stretch in which the largest Ω turns an atom by so many rad."""
-STAGES = 5 + ROUNDS
 GOOD_ENOUGH = 3e-4
 """The cost for each atom at which the search stops early."""
 TWO_LEVEL_ROBUSTNESS = 0.05
@@ -35,8 +34,8 @@ PUBLISHED_NOISE_SHARE = 0.1
 """Elsewhere it enters the last descent, scaled to this fraction of the noise-free cost."""
 
 
-def fit_map(problem: MapProblem, report: Callable[[int], None]) -> Pulses:
-    """The best pulses found. `report` is told how many of the `STAGES` are done."""
+def fit_map(problem: MapProblem, report: Callable[[float], None]) -> Pulses:
+    """The best pulses found. `report` gets the share done."""
     arrays = cached(problem, lambda: _as_arrays(_Search(problem, report).solve()))
     numbers = range(len(problem.slots))
     return Pulses(
@@ -64,7 +63,7 @@ def _best(candidates: Sequence[Pulses], number: int) -> list[Pulses]:
 
 
 class _Search:
-    def __init__(self, problem: MapProblem, report: Callable[[int], None]) -> None:
+    def __init__(self, problem: MapProblem, report: Callable[[float], None]) -> None:
         self.problem, self.labels = problem, len(problem.fields)
         self.report = report
         # Noise makes every descent dearer, and is searched at several speeds.
@@ -86,7 +85,7 @@ class _Search:
             if k not in pulses.knots:
                 tries = self._scaled(12, 2) if slot.uses_map else 2
                 pulses = self._add(pulses, k, tries)
-        self.report(STAGES - 1)
+                self.report(0.65 + 0.3 * len(pulses.knots) / len(self.problem.slots))
         return self._polish(pulses)
 
     def _descend(self, pulses: Pulses, level: Level, iterations: int) -> Pulses:
@@ -107,10 +106,10 @@ class _Search:
         for stage, (keep, level) in enumerate(
             [(starts // 4, self.rough), (starts // 8, self.triples)]
         ):
-            self.report(stage + 1)
+            self.report(0.1 + 0.05 * stage)
             leaders = _best(field, max(keep, self._scaled(SURVIVORS, 2)))
             field = in_parallel(partial(self._descend, level=level, iterations=400), leaders)
-        self.report(3)
+        self.report(0.2)
         rounds = self._scaled(ROUNDS, 0) if self.labels > 2 else 0
         for round_ in range(rounds):
             field = _best(field, SURVIVORS if round_ < rounds // 2 else SURVIVORS // 2)
@@ -118,7 +117,7 @@ class _Search:
                 break
             jobs = [(pulses, self.main, [round_, place]) for place, pulses in enumerate(field)]
             field = in_parallel(lambda job: self._hop(*job), jobs)
-            self.report(3 + ROUNDS * (round_ + 1) // rounds)
+            self.report(0.2 + 0.45 * (round_ + 1) / rounds)
         return self._descend(_best(field, 1)[0], self.careful, 400)
 
     def _start(self, seed: int) -> Pulses:
@@ -164,9 +163,8 @@ class _Search:
             first = rng.integers(knots.shape[1]) - width // 2
             stretch = slice(max(first, 0), first + width)
             knots[:, stretch] = self._draw(k, rng)[:, stretch]
-            trial = improve(
-                problem, replace(pulses, knots=pulses.knots | {k: knots}), [k], self.rough, 80
-            )
+            trial = replace(pulses, knots=pulses.knots | {k: knots})
+            trial = improve(problem, trial, [k], self.rough, 80)
             if numbers == self.main:
                 trial = self._descend(trial, self.triples, 250)
             else:

@@ -71,12 +71,11 @@ def improve(
     def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
         slope = np.zeros(len(x))
         (weights, knots, moved), (by_weights, by_knots, by_frames) = views(x), views(slope)
-        frames = {None: rest, **start.frames, **moved}
+        frames = start.frames | moved
         for k in numbers:
             before, after = problem.slots[k].starts_in, problem.slots[k].ends_in
-            values[k], slopes = costs[k](
-                knots[k], frames[before], frames[after], weights / WEIGHT_SCALE
-            )
+            frame_in, frame_out = (rest if end is None else frames[end] for end in (before, after))
+            values[k], slopes = costs[k](knots[k], frame_in, frame_out, weights / WEIGHT_SCALE)
             by_weights += slopes.weights / WEIGHT_SCALE
             by_knots[k] += slopes.knots
             for frame, part in ((before, slopes.frame_in), (after, slopes.frame_out)):
