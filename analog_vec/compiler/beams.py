@@ -28,8 +28,8 @@ NOISY_SPEEDUPS = (1.0, 1.5, 2.2)
 """Under noise, stronger couplings trade a worse fit for a shorter sequence. Each is tried."""
 QUIET_DECAY_RATE = 0.001
 """Even without noise, in 1/µs, so that of two equal fits the shorter wins."""
-FIELD_GRID = 1 / 4096
-"""Mean fields are rounded to this fraction of the largest Ω, so that the bulk shares its beams."""
+FIELD_SPREAD = 0.004
+"""Mean fields within this fraction of the largest count as one, so that the bulk shares beams."""
 MOST_CLASSES = 130
 """A fit takes longer in proportion to its classes, and about an hour for so many."""
 UNLIMITED_DRIVE = 20 * math.pi
@@ -135,9 +135,17 @@ def _least_duration_ns(
     experiment: Experiment, plan: Plan, couplings: np.ndarray, limits: BeamLimits
 ) -> float:
     shortest = {block: _shortest_us(block, couplings, limits) for block in plan.blocks}
+    device = experiment.device
+    for block, least_us in shortest.items():
+        if block.generator is None and 1000 * least_us > device.longest_ns:
+            raise AnalogVecError(
+                f"the block {block.name!r} needs {least_us:.4g} µs at any time, and the limit on "
+                f"{device.name} is {device.longest_ns / 1000:g} µs; it entangles sites that lie "
+                "far apart, so join them by `bonds` or bring their `positions` closer"
+            )
     durations = {p: 1000 * sum(shortest[block] for block in p.blocks) for p in plan.programs}
     longest = max(durations, key=durations.__getitem__)
-    check_duration(experiment.device, durations[longest], experiment.times[longest.time_index or 0])
+    check_duration(device, durations[longest], experiment.times[longest.time_index or 0])
     return durations[longest]
 
 
@@ -183,12 +191,20 @@ def _fit(
         ising=ising_step(block.generator, classes, couplings),
     )
     fit = fit_beams(problem, report)
-    grid = FIELD_GRID * limits.amplitude
-    mean_field = np.round(couplings[np.ix_(active, active)].sum(1) / 2 / grid) * grid
+    mean_field = pooled_fields(couplings[np.ix_(active, active)].sum(1) / 2)
     controls = np.zeros((len(couplings), *fit.controls.shape[1:]))
     controls[active] = fit.controls[[classes[atom] for atom in active]]
     controls[active, :, 1] += mean_field[:, None]
     return _FittedBlock(controls, fit.error)
+
+
+def pooled_fields(fields: np.ndarray) -> np.ndarray:
+    """Each field replaced by the median of its group. Groups start from the bulk's, the largest."""
+    pooled, left = fields.copy(), np.ones(len(fields), dtype=bool)
+    while left.any():
+        group = left & (fields >= fields[left].max() - FIELD_SPREAD * fields.max())
+        pooled[group], left[group] = np.median(fields[group]), False
+    return pooled
 
 
 def _disturbance(experiment: Experiment, couplings: np.ndarray) -> Disturbance:

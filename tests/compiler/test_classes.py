@@ -3,6 +3,7 @@
 import pytest
 
 import analog_vec
+from analog_vec.compiler.beams import pooled_fields
 from analog_vec.compiler.classes import block_classes
 from analog_vec.compiler.patches import distinct_patches
 from analog_vec.protocols.bell import bell_plan
@@ -29,6 +30,17 @@ def test_a_uniform_model_has_the_same_fit_at_any_size(lattice, sizes, classes):
         assert len(set(labels)) == classes
         found.append(len(distinct_patches(step, labels, couplings, (1, 2, 3))))
     assert found[0] == found[1]
+
+
+def test_a_larger_lattice_needs_no_more_beams():
+    beams = []
+    for size in ([6, 6], [16, 16]):
+        _, labels, couplings = step_of(chain(size) | {"lattice": "square"})
+        fields = couplings.sum(1) / 2
+        pooled = pooled_fields(fields)
+        assert abs(pooled - fields).max() <= 0.02 * couplings[0, 1]
+        beams.append(len(set(zip(labels, pooled, strict=True))))
+    assert beams[0] == beams[1]
 
 
 @pytest.mark.parametrize(

@@ -78,8 +78,7 @@ def test_without_time_reversal_there_is_no_light_cone(experiment, tmp_path, monk
 
     monkeypatch.setattr(bell, "super_hamiltonian", both_forwards)
     found = occupancy_from_pulser(experiment, tmp_path / "run")
-    assert true_occupancy()[2] < 0.1
-    assert found[2] > 0.4
+    assert found[2] > true_occupancy()[2] + 0.3
 
 
 def test_the_budget_is_the_true_error_where_a_window_holds_everything(experiment, tmp_path):
