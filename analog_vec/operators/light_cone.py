@@ -24,11 +24,15 @@ _LARGEST_EXPONENT = 600
 
 
 def light_cone_sites(
-    hamiltonians: Iterable[PauliSum], operator: PauliSum, time: float, error: float
+    hamiltonians: Iterable[PauliSum],
+    operator: PauliSum,
+    time: float,
+    error: float,
+    keep: Iterable[int] = (),
 ) -> tuple[tuple[int, ...], float]:
     """Few sites on which O evolves within `error` up to |time|, and the bound that they reach.
 
-    The evolution may be any schedule of these Hamiltonians.
+    The evolution may be any schedule of these Hamiltonians. The sites in `keep` are never cut.
     """
     if not (error >= 0 and np.isfinite(time)):
         raise AnalogVecError(
@@ -45,7 +49,7 @@ def light_cone_sites(
     need = np.zeros(operator.sites)
     leaks = paths.leaks(np.ones(operator.sites, dtype=bool))
     np.maximum.at(need, paths.member_site, leaks[paths.member_group])
-    need[list(operator.support) or 0] = np.inf
+    need[[*operator.support, *keep] or 0] = np.inf
     # Rounded, so that sites which are alike by symmetry stay or go together.
     need = np.array([float(f"{value:.9g}") for value in need])
     levels = np.unique(need)[::-1]

@@ -20,6 +20,7 @@ from analog_vec.protocols.preparation import (
     prepare_sum,
     write_string,
     write_sum,
+    written_sites,
 )
 
 
@@ -83,8 +84,9 @@ def bell_plan(experiment: Experiment) -> Plan:
 
 def _within_light_cone(experiment: Experiment, error: float) -> Plan:
     """The plan for the sites that O(t) reaches. All others are decoded as I."""
-    whole = experiment.model.lattice.sites
-    cone = cut_to_light_cone(experiment.model, experiment.operator, experiment.times, error)
+    model, operator = experiment.model, experiment.operator
+    whole, written = model.lattice.sites, written_sites(operator, model.lattice)
+    cone = cut_to_light_cone(model, operator, experiment.times, error, keep=written)
     plan = bell_plan(replace(experiment, model=cone.model, operator=cone.operator, light_cone=None))
     rungs = {site: (k, len(cone.sites) + k) for k, site in enumerate(cone.sites)}
     decoding = BellDecoding(tuple(map(rungs.get, range(whole))), (BELL_LETTERS,) * whole)

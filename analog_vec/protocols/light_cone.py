@@ -27,9 +27,18 @@ class LightCone:
 
 
 def cut_to_light_cone(
-    model: Model, operator: PauliSum, times: Sequence[float], error: float
+    model: Model,
+    operator: PauliSum,
+    times: Sequence[float],
+    error: float,
+    *,
+    keep: Sequence[int] = (),
 ) -> LightCone:
-    """The model on the sites that O(t) needs, for unitary evolution at infinite temperature."""
+    """The model on the sites that O(t) needs, for unitary evolution at infinite temperature.
+
+    The sites in `keep` stay whether O(t) needs them or not.
+    """
     hamiltonians = [hamiltonian for hamiltonian, _ in model.period]
-    sites, bound = light_cone_sites(hamiltonians, operator, np.abs(times).max(initial=0), error)
+    longest = np.abs(times).max(initial=0)
+    sites, bound = light_cone_sites(hamiltonians, operator, longest, error, keep)
     return LightCone(sites, bound, model.restrict(sites), operator.restrict(sites))

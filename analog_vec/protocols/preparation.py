@@ -46,14 +46,17 @@ def write_string(operator: PauliSum, rungs: Rungs) -> tuple[Block, ...]:
     return (flip_block("write O", excited),) if excited else ()
 
 
-def write_sum(operator: PauliSum, lattice: Lattice, rungs: Rungs) -> Block:
-    """A sum is a superposition of bitstrings, which `prepare_sum` turns into vec(O).
+def written_sites(operator: PauliSum, lattice: Lattice) -> list[int]:
+    """Those of O and, for a sum, those between them, since only neighbours can be entangled."""
+    sites = list(operator.support)
+    is_joined = len(operator.terms) > 1 and len(sites) <= MOST_SUM_ATOMS
+    return _joined(lattice, sites) if is_joined else sites
 
-    Sites between those of O take part, since only neighbours can be entangled.
-    """
+
+def write_sum(operator: PauliSum, lattice: Lattice, rungs: Rungs) -> Block:
+    """A sum is a superposition of bitstrings, which `prepare_sum` turns into vec(O)."""
     letters = _letters_by_site(operator)
-    sites = _joined(lattice, list(letters)) if len(letters) <= MOST_SUM_ATOMS else list(letters)
-    atoms = [rungs[site][0] for site in sites]
+    atoms = [rungs[site][0] for site in written_sites(operator, lattice)]
     atoms += [rungs[site][1] for site, used in letters.items() if len(used) > 1]
     if len(atoms) > MOST_SUM_ATOMS:
         raise AnalogVecError(

@@ -186,3 +186,10 @@ def test_sites_beyond_the_light_cone_have_no_atoms():
     right = abs(pauli_amplitudes(exact_operator(asked.model.hamiltonian, asked.operator, 0.4))) ** 2
     assert abs(kept_weights(plan, plan.programs[0]) - right).sum() / 2 < 0.01
     assert "beyond the light cone" in plan.notes[0]
+
+
+def test_the_light_cone_keeps_the_sites_that_join_a_sum():
+    plan = bell_plan(experiment(chain(6), ["2 Z3", "-1 Y0"], [0.0], light_cone=0.01))
+    assert plan.layout.names[: len(plan.layout.names) // 2] == ("L0", "L1", "L2", "L3")
+    weights = kept_weights(plan, plan.programs[0])
+    assert (weights[0, 0, 0, 3, 0, 0], weights[2, 0, 0, 0, 0, 0]) == pytest.approx((0.8, 0.2))
