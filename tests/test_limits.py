@@ -8,6 +8,7 @@ import analog_vec
 
 LONG = {"lattice": "chain", "size": 5000, "hx": 1.0, "J": 1.0}
 SHORT = LONG | {"size": 20}
+UNBONDED = {"sites": 2, "terms": ["X0", "Z1"]}
 MANY_STATES = {"protocol": "echo", "states": 4096, "shots": 10**6}
 EVERYWHERE = [{"kind": "depolarizing", "sites": list(range(20)), "p": 0.1}]
 
@@ -21,6 +22,7 @@ EVERYWHERE = [{"kind": "depolarizing", "sites": list(range(20)), "p": 0.1}]
         (SHORT, MANY_STATES | {"times": list(range(1000))}, {}, "12288000 sequences"),
         (SHORT, {"times": [1e6]}, {}, "steps and the limit is 1000"),
         (SHORT, {"times": [400]}, {}, "the limit on lab is 200 µs"),
+        (UNBONDED, {"operator": ["Z0", "Z1"]}, {}, "'write O' needs .* at any time.* `bonds`"),
         (SHORT, {"layers": 1000}, {"channel": EVERYWHERE}, "act 20000 times"),
         ({"bonds": [[i, j] for i in range(100) for j in range(i)], "J": 1}, {}, {}, "4950 bonds"),
     ],

@@ -137,7 +137,7 @@ def _least_duration_ns(
     shortest = {block: _shortest_us(block, couplings, limits) for block in plan.blocks}
     device = experiment.device
     for block, least_us in shortest.items():
-        if block.generator is None and 1000 * least_us > device.longest_ns:
+        if block.fresh.issuperset(block.atoms) and 1000 * least_us > device.longest_ns:
             raise AnalogVecError(
                 f"the block {block.name!r} needs {least_us:.4g} µs at any time, and the limit on "
                 f"{device.name} is {device.longest_ns / 1000:g} µs; it entangles sites that lie "

@@ -58,7 +58,7 @@ def _beyond_a_map(experiment: Experiment) -> str | None:
     ):
         return "this Hamiltonian, only a constant Ising model with uniform hx, hz and J"
     if lattice.name == "ring" and experiment.protocol == "bell":
-        return "the two stacked rings that bell needs, but it can give echo on a ring"
+        return "the two stacked rings that bell needs, only quench, and echo on an even ring"
     if lattice.name == "ring" and lattice.sites % 2 and experiment.protocol == "echo" and zz:
         return f"time reversal on a ring of {lattice.sites} sites, only on even rings and chains"
     return None

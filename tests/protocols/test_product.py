@@ -129,7 +129,7 @@ def test_initial_states_are_orthogonal_arrays(sites, states, strength):
     ("letters", "lattice", "keys", "cause"),
     [
         ("ZIIII", "ring", {"protocol": "echo"}, "ring of 5 sites"),
-        ("ZIII", "ring", {}, "echo on a ring"),
+        ("ZIII", "ring", {}, "echo on an even ring"),
         ("ZII", "chain", {"protocol": "choi"}, "'choi'"),
         ("ZII", "chain", {"beta": 0.5}, "beta"),
         ("ZII", "chain", {"protocol": "echo", "shots": 5}, "5 shots cannot be spread over 8"),
