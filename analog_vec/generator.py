@@ -61,7 +61,9 @@ def compare_generator(experiment: Source, *, progress: Progress = silent) -> Gen
     asked = _closed_bell(given)
     steps = list(_steps(asked))
     if not steps:
-        raise AnalogVecError("there is no evolution to compare; give a time other than 0")
+        raise AnalogVecError(
+            "there is no evolution to compare; give a Hamiltonian and a time other than 0"
+        )
     compilation = compile_experiment(asked, progress)
     (compiled,) = compilation.programs
     played = exported(compiled.schedule, compilation.register, asked.device, "generator")[1]

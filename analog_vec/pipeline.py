@@ -57,6 +57,7 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
         entries.append(_entry(compiled, texts[name], tiling.tiles))
     progress("export and check", len(texts), len(texts))
     budget = audit.budget()
+    missed = budget_warnings(budget, asked.noise is not None)
     manifest = Manifest(
         versions={name: version(name) for name in ("analog-vec", "pulser-core", "numpy", "scipy")},
         experiment=tables,
@@ -75,7 +76,7 @@ def compile(experiment: Source, output: Folder, *, progress: Progress = silent) 
         shots_per_task=asked.device.most_shots,
         tile_phase=tiling.phase,
         budget=budget,
-        warnings=(*asked.model.caveats, *compilation.notes, *budget_warnings(budget)),
+        warnings=(*asked.model.caveats, *compilation.notes, *missed),
     )
     with folder.locked(progress):
         folder.write_compilation(manifest, texts)

@@ -24,7 +24,7 @@ def options_table(options: Sequence[Option]) -> str:
         for row in rows * bool(possible)
     ]
     if tried:
-        measured = {f"{o.trial.quantity} on {o.trial.sites} sites" for o in tried if o.trial}
+        measured = {f"{o.trial.quantity} for n = {o.trial.sites}" for o in tried if o.trial}
         lines += [
             "",
             f"Errors are the largest at the longest time, of {'; '.join(sorted(measured))}.",

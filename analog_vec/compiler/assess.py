@@ -46,7 +46,7 @@ class Assessor:
         return ErrorBudget(self._tolerance, blocks, leftovers, tuple(self._sequences))
 
 
-def budget_warnings(budget: ErrorBudget) -> list[str]:
+def budget_warnings(budget: ErrorBudget, noise_is_declared: bool) -> list[str]:
     """A plain warning if any sequence misses the tolerance."""
     missed = [s for s in budget.sequences if s.patch_error > budget.tolerance]
     if not missed:
@@ -57,6 +57,8 @@ def budget_warnings(budget: ErrorBudget) -> list[str]:
         f"{budget.tolerance:g}: even without noise, the outcomes of {worst.id} lie "
         f"{worst.patch_error:.2g} from the ideal ones. Ask for shorter times, or raise "
         "`effort` or `tolerance`."
+        + " Fits for [noise] trade accuracy for robustness; compare one without."
+        * noise_is_declared
     ]
 
 

@@ -1,10 +1,14 @@
 """Machines with one drive and one detuning map, with short searches on small chains."""
 
+import json
+
 import numpy as np
 import pytest
 
 import analog_vec
 from analog_vec.advice.table import options_table
+from analog_vec.emulation.emulate import final_probabilities
+from analog_vec.formats.sequence_file import load_controls
 
 pytestmark = pytest.mark.filterwarnings("ignore::analog_vec.AnalogVecWarning")
 
@@ -30,6 +34,18 @@ def tables(device, protocol, size, operator, times, **model):
 def test_exported_files_give_the_exact_values(asked, quantity, bar, tmp_path):
     found = analog_vec.run(asked, tmp_path)[quantity].value
     assert np.abs(found - analog_vec.exact(asked)[quantity]).max() < bar
+
+
+def test_pulses_for_a_noisy_machine_still_do_the_evolution(tmp_path):
+    asked = tables("aquila", "echo", 2, "Z0", [0.3], hz=0.5) | {"noise": {"preset": "aquila"}}
+    manifest = analog_vec.compile(asked, tmp_path)
+    (tmp_path / "counts").mkdir(exist_ok=True)
+    for entry in manifest.sequences:
+        played = load_controls((tmp_path / entry.file).read_text(), entry.file)
+        counts = {f"{k:02b}": round(1e5 * p) for k, p in enumerate(final_probabilities(played))}
+        (tmp_path / "counts" / f"{entry.id}.json").write_text(json.dumps(counts))
+    found = analog_vec.analyze(tmp_path).otoc["Z"].value
+    assert found == pytest.approx(analog_vec.exact(asked)["otoc.Z"], abs=0.1)
 
 
 def test_a_time_beyond_the_device_is_refused_and_the_advised_one_is_the_limit(tmp_path):

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analog_vec.compiler.maps.assemble import Assembler
-from analog_vec.compiler.maps.fit import fit_map
+from analog_vec.compiler.maps.fit import DECLARED_NOISE_WEIGHT, fit_map
 from analog_vec.compiler.maps.problem import MapNoise, MapProblem
 from analog_vec.compiler.maps.slots import Group, group_of, mean_fields, slots_of
 from analog_vec.compiler.maps.timing import SPEEDUPS, Timing, timing_of
@@ -167,7 +167,8 @@ def _fit(
     pulses = fit_map(problem, report)
     assembler = Assembler(problem, pulses, _limits(device), float(fields.max()))
     error = sum(pulses.costs[k] for chain in chains.values() for k in chain)
-    error += problem.noise.decay_rate * problem.atoms * sum(lengths.values()) / 1000
+    decay = problem.noise.decay_rate * problem.atoms * sum(lengths.values()) / 1000
+    error += DECLARED_NOISE_WEIGHT * decay
     return error, [assembler.compiled(p, chains[p.id], group.labels[p.id]) for p in group.programs]
 
 

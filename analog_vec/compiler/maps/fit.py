@@ -28,6 +28,11 @@ HOP_ANGLE = 8.0
 """A hop draws anew a stretch in which the largest Ω turns an atom by so many rad."""
 GOOD_ENOUGH = 3e-4
 """The cost for each atom at which the search stops early."""
+DECLARED_NOISE_WEIGHT = 0.1
+"""Noise is random and partly mitigated, while the fit's own error is a bias of first order.
+
+At equal weights the most robust pulses win, and those leave out the evolution itself.
+"""
 TWO_LEVEL_ROBUSTNESS = 0.05
 """Two weights can be made robust at little cost, so there published noise guides the search."""
 PUBLISHED_NOISE_SHARE = 0.1
@@ -70,7 +75,9 @@ class _Search:
         self.effort = problem.effort / (3 if problem.noise_is_declared else 1)
         self.main = [k for k in problem.hardest if problem.slots[k].uses_map]
         self.free = np.zeros(self.labels), np.ones(self.labels)
-        robust = 1.0 if problem.noise_is_declared else TWO_LEVEL_ROBUSTNESS * (self.labels <= 2)
+        robust = TWO_LEVEL_ROBUSTNESS * (self.labels <= 2)
+        if problem.noise_is_declared:
+            robust = DECLARED_NOISE_WEIGHT
         turn_ns = 1000 / problem.ranges.amplitude
         # Single atoms are cheap enough for triples from the start.
         gates = 3 if len(problem.slots[0].members[0][0].labels) == 1 else 2
