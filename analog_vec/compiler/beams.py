@@ -191,18 +191,21 @@ def _fit(
         ising=ising_step(block.generator, classes, couplings),
     )
     fit = fit_beams(problem, report)
-    mean_field = pooled_fields(couplings[np.ix_(active, active)].sum(1) / 2)
+    own = np.array(classes)[active]
+    mean_field = pooled_fields(couplings[np.ix_(active, active)].sum(1) / 2, own)
     controls = np.zeros((len(couplings), *fit.controls.shape[1:]))
-    controls[active] = fit.controls[[classes[atom] for atom in active]]
+    controls[active] = fit.controls[own]
     controls[active, :, 1] += mean_field[:, None]
     return _FittedBlock(controls, fit.error)
 
 
-def pooled_fields(fields: np.ndarray) -> np.ndarray:
-    """Each field replaced by the median of its group. Groups start from the bulk's, the largest."""
+def pooled_fields(fields: np.ndarray, classes: np.ndarray) -> np.ndarray:
+    """Nearly equal fields of one class become their median, from the largest down."""
     pooled, left = fields.copy(), np.ones(len(fields), dtype=bool)
     while left.any():
-        group = left & (fields >= fields[left].max() - FIELD_SPREAD * fields.max())
+        top = np.flatnonzero(left)[fields[left].argmax()]
+        near = fields >= fields[top] - FIELD_SPREAD * fields.max()
+        group = left & near & (classes == classes[top])
         pooled[group], left[group] = np.median(fields[group]), False
     return pooled
 

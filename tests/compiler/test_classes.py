@@ -1,5 +1,6 @@
 """What the fit is given, at any size. No pulses are fitted here."""
 
+import numpy as np
 import pytest
 
 import analog_vec
@@ -37,7 +38,7 @@ def test_a_larger_lattice_needs_no_more_beams():
     for size in ([6, 6], [16, 16]):
         _, labels, couplings = step_of(chain(size) | {"lattice": "square"})
         fields = couplings.sum(1) / 2
-        pooled = pooled_fields(fields)
+        pooled = pooled_fields(fields, np.array(labels))
         assert abs(pooled - fields).max() <= 0.02 * couplings[0, 1]
         beams.append(len(set(zip(labels, pooled, strict=True))))
     assert beams[0] == beams[1]
