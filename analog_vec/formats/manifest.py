@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, field_validator
 
 from analog_vec.compiler.budget import ErrorBudget
 from analog_vec.display import Displayed
-from analog_vec.formats.model_table import MOST_SITES
+from analog_vec.formats.table import MOST_SITES
 from analog_vec.protocols.decoding import (
     LETTERS,
     BellDecoding,

@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.formats.model_objects import plain_model
-from analog_vec.formats.table import Table
+from analog_vec.formats.table import MOST_SITES, Table
 from analog_vec.operators.pauli import PauliSum
 from analog_vec.operators.qudits import require_prime
 from analog_vec.protocols.model import Model, coupled_pairs, ising_model, scheduled_model
@@ -25,7 +25,6 @@ from register_layouts import (
     triangular,
 )
 
-MOST_SITES = 5000
 MOST_TERMS = 200_000
 """Over all the stages."""
 MOST_STAGES = 100

@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict
 
+MOST_SITES = 5000
+
 
 class Table(BaseModel):
     """Unknown keys, wrong types and numbers that are not finite are all refused."""
