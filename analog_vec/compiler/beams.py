@@ -31,7 +31,7 @@ QUIET_DECAY_RATE = 0.001
 FIELD_SPREAD = 0.004
 """Mean fields within this fraction of the largest count as one, so that the bulk shares beams."""
 MOST_CLASSES = 130
-"""A fit takes longer in proportion to its classes, and about an hour for so many."""
+"""A fit takes longer in proportion to its classes."""
 UNLIMITED_DRIVE = 20 * math.pi
 """In rad/µs, for devices that state no limit."""
 
