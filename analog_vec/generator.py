@@ -1,7 +1,7 @@
 """The Pauli-basis generator that the exported pulses realise, beside the model's own."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import networkx as nx
@@ -71,8 +71,7 @@ def compare_generator(experiment: Source, *, progress: Progress = silent) -> Gen
     atoms = [*sites, *(asked.model.lattice.sites + site for site in sites)]
 
     def propagator(place: int) -> np.ndarray:
-        span = slice(*compiled.edges_ns[place : place + 2])
-        part = replace(played, drive=played.drive[span], detuning=played.detuning[span])
+        part = played.between(*compiled.edges_ns[place : place + 2])
         return patch_propagator(part, atoms, blocks[place].atoms)
 
     # `prepare` is fitted up to a phase on each bitstring, which `read` repeats and no shot shows.

@@ -33,9 +33,7 @@ class Assessor:
         edges = compiled.edges_ns
         for block, start, stop in zip(compiled.program.blocks, edges, edges[1:], strict=False):
             if block not in self._blocks:
-                part = replace(
-                    played, drive=played.drive[start:stop], detuning=played.detuning[start:stop]
-                )
+                part = played.between(start, stop)
                 self._blocks[block] = _block_error(block, part)
                 self._leftovers += _leftover_couplings(block, part)
         errors = window_errors(compiled.program, played, edges)

@@ -45,8 +45,7 @@ class Audit:
         for k, block in enumerate(program.blocks):
             ends = frames[k : k + 2]
             if block.generator is not None and block.name not in self._model_errors:
-                span = slice(*edges[k : k + 2])
-                part = replace(played, drive=played.drive[span], detuning=played.detuning[span])
+                part = played.between(*edges[k : k + 2])
                 self._model_errors[block.name] = list(model_errors(block, part, ends))
             if (key := (block, ends.tobytes())) not in self._framed:
                 self._framed[key] = _between(block, *ends) if ends.any() else block

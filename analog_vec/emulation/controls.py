@@ -2,7 +2,7 @@
 
 import cmath
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -83,6 +83,11 @@ class Controls:
     def couplings(self) -> np.ndarray:
         """C6/r⁶ between all atoms in rad/µs, with a zero diagonal."""
         return couplings(self.positions, self.c6)
+
+    def between(self, start_ns: int, stop_ns: int) -> "Controls":
+        """The drive and the detuning of one block."""
+        span = slice(start_ns, stop_ns)
+        return replace(self, drive=self.drive[span], detuning=self.detuning[span])
 
 
 def controls_from_pulser(sequence: pulser.Sequence, *, modulation: bool = True) -> Controls:
