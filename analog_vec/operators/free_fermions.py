@@ -66,6 +66,8 @@ def free_fermion_solution(
 ) -> FreeFermionSolution:
     """The OTOCs tr(O(t) P O(t) P)/2^n and the occupancies on an open chain with hz = 0.
 
+    A Pauli string costs at most the fourth power of its light cone's width, at any length.
+
     Args:
         hamiltonian: H, as a `PauliSum` or an operator of another library.
         operator: O, likewise.

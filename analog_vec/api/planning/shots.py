@@ -71,6 +71,7 @@ def plan_shots(
     """The shots that each method needs for ⟨A⟩: N = z² Σ Var_g/(s_g ε²), over groups g.
 
     Here s_g is a group's share of the shots, and z the normal quantile of the confidence.
+    At the confidence 1 − δ, `bound` is 2 ln(2/δ)/ε² · Σ r_g²/s_g, for outcomes within ±r_g.
 
     Args:
         superoperator: A(O) = Σ f P O Q with real f.
@@ -166,6 +167,8 @@ def plan_stabilizer_shots(
     operator: PauliSum | np.ndarray | None = None,
 ) -> dict[str, ShotsNeeded]:
     """The copies of vec(O) for the stabilizer purity Σ p^α, by "collisions" and by "swap_test".
+
+    For an error ε at the confidence 1 − δ, their bounds are α ln(2/δ)/(2ε²) and 2α ln(4/δ)/ε².
 
     Args:
         error: Of the purity. For an error ε in the entropy, ask for ε · (α − 1) · purity.
