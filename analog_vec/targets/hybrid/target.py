@@ -12,6 +12,7 @@ from analog_vec.errors import LimitError
 from analog_vec.experiment.experiment import Experiment
 from analog_vec.programs.abilities import Abilities
 from analog_vec.programs.blocks import Plan
+from analog_vec.programs.inversion import with_inverted_halves
 from analog_vec.progress import Progress
 from analog_vec.targets.hybrid.choice import least_us
 from analog_vec.targets.hybrid.compile import FOLDS, compile_staged
@@ -42,6 +43,10 @@ class HybridTarget(Target):
             )
         check_beams(device)
         return Abilities()
+
+    def plan(self, experiment: Experiment) -> Plan:
+        plan = super().plan(experiment)
+        return with_inverted_halves(plan) if experiment.mitigate else plan
 
     def stretches(self, device: Device) -> tuple[float, ...]:
         return FOLDS
