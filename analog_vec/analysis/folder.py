@@ -12,7 +12,8 @@ import numpy as np
 
 from analog_vec.analysis.collect import Run
 from analog_vec.analysis.corrections import Applied, share_of
-from analog_vec.analysis.results import Results, Source, analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
+from analog_vec.analysis.results import Results, Source
 from analog_vec.analysis.systematic import with_systematic
 from analog_vec.analysis.unrehearsed import with_rough_systematic
 from analog_vec.devices.terms import applied_terms

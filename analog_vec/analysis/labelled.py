@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from analog_vec.analysis.estimate import Estimate
 from analog_vec.errors import LimitError
+
+if TYPE_CHECKING:  # their methods use this module
+    from analog_vec.analysis.results import Results
 
 Labelled = Mapping[str, tuple[tuple[str, ...], Estimate]]
 """For each dotted path, the names of its axes and its estimate."""
@@ -24,7 +27,28 @@ _AXES = {
 """After time, for the paths that start like this. All others have sites."""
 
 
-def axes_of(path: str, estimate: Estimate) -> tuple[str, ...]:
+def with_axes(results: "Results") -> tuple[Labelled, Ticks]:
+    """Every estimate of O or U with the names of its axes, and the coordinates on those."""
+    found = {path: (_axes_of(path, one), one) for path, one in results.quantities.items()}
+    ticks = {"time": tuple(map(float, results.times))}
+    if scan := results.quantities.get("mqc.return_probability"):
+        ticks["kick_angle"] = tuple(np.linspace(0, np.pi, scan.value.shape[1]).tolist())
+    for side, front in (getattr(results, "front", None) or {}).items():
+        found[f"front.{side}.boundary"] = ("time", "site"), front.boundary
+        found[f"front.{side}.position"] = ("time",), front.position
+        found[f"front.{side}.velocity"] = (), front.velocity
+    if radial := getattr(results, "radial_front", None):
+        found["radial_front.radius"] = ("time", "direction"), radial.radius
+        found["radial_front.velocity"] = ("direction",), radial.velocity
+        ticks["direction"] = radial.angles
+    return found, ticks
+
+
+def operator_text(results: "Results") -> str:
+    return " + ".join(results.manifest.checked_experiment.operator.to_strings())
+
+
+def _axes_of(path: str, estimate: Estimate) -> tuple[str, ...]:
     named = (axes for start, axes in _AXES.items() if path.startswith(start))
     return ("time", *next(named, ("site", "other_site")))[: estimate.value.ndim]
 

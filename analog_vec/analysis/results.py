@@ -1,4 +1,4 @@
-"""From a manifest and its counts to every measured quantity."""
+"""Every measured quantity of a run, as users read it."""
 
 import json
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -11,19 +11,16 @@ import numpy as np
 
 from analog_vec.analysis import diagonal, geometry, labelled, swap
 from analog_vec.analysis.bell import BellResults, entropy_gaps
-from analog_vec.analysis.checks import check_counts, check_twins
-from analog_vec.analysis.collect import Run, collect, listing, weak_times
-from analog_vec.analysis.corrections import Applied, corrections_of
+from analog_vec.analysis.collect import Run, listing, weak_times
+from analog_vec.analysis.corrections import Applied
 from analog_vec.analysis.estimate import Estimate, renyi_entropy
 from analog_vec.analysis.extrapolation import Mitigation, Quantity
 from analog_vec.analysis.measured import LEFT_RAW, TOO_WEAK
 from analog_vec.analysis.mitigation import MAX_JOINT_SITES
 from analog_vec.analysis.purity import stabilizer_purity
 from analog_vec.analysis.radial import RadialFront
-from analog_vec.analysis.tiles import places_of
 from analog_vec.display import Displayed
 from analog_vec.errors import AnalogVecError, AnalogVecWarning, InputError
-from analog_vec.runs.counts import Counts
 from analog_vec.runs.manifest import Manifest
 
 FORMAT = 1
@@ -274,8 +271,13 @@ class Results(Displayed):
             >>> float(data["otoc.X"].sel(time=0.0, site=1))
             -1.0
         """
-        about = {"protocol": self.protocol, "source": self.source, "operator": operator_text(self)}
-        return labelled.dataset(*with_axes(self), about | {"warnings": "\n".join(self.warnings)})
+        about = {
+            "protocol": self.protocol,
+            "source": self.source,
+            "operator": labelled.operator_text(self),
+            "warnings": "\n".join(self.warnings),
+        }
+        return labelled.dataset(*labelled.with_axes(self), about)
 
     def to_dataframe(self) -> Any:
         """Every estimate as a tidy `pandas.DataFrame`, with one row for each number.
@@ -291,7 +293,7 @@ class Results(Displayed):
             >>> table.query("quantity == 'occupancy' and time == 0")["value"].tolist()
             [0.0, 1.0]
         """
-        return labelled.data_frame(*with_axes(self))
+        return labelled.data_frame(*labelled.with_axes(self))
 
     def to_dict(self) -> dict[str, Any]:
         """The contents of results.json."""
@@ -383,66 +385,6 @@ class Results(Displayed):
             )
         _warn(messages, stacklevel=5)
         return self._mitigation.estimate(quantity)
-
-
-def with_axes(results: Results) -> tuple[labelled.Labelled, labelled.Ticks]:
-    """Every estimate of O or U with the names of its axes, and the coordinates on those."""
-    found = {path: (labelled.axes_of(path, one), one) for path, one in results.quantities.items()}
-    ticks = {"time": tuple(map(float, results.times))}
-    if scan := results.quantities.get("mqc.return_probability"):
-        ticks["kick_angle"] = tuple(np.linspace(0, np.pi, scan.value.shape[1]).tolist())
-    for side, front in (getattr(results, "front", None) or {}).items():
-        found[f"front.{side}.boundary"] = ("time", "site"), front.boundary
-        found[f"front.{side}.position"] = ("time",), front.position
-        found[f"front.{side}.velocity"] = (), front.velocity
-    if radial := getattr(results, "radial_front", None):
-        found["radial_front.radius"] = ("time", "direction"), radial.radius
-        found["radial_front.velocity"] = ("direction",), radial.velocity
-        ticks["direction"] = radial.angles
-    return found, ticks
-
-
-def operator_text(results: Results) -> str:
-    return " + ".join(results.manifest.checked_experiment.operator.to_strings())
-
-
-def analyze_counts(manifest: Manifest, counts: Mapping[str, Counts]) -> Results:
-    """Estimate everything from the counts of each sequence, which are keyed by its id."""
-    run, warnings = collect(manifest, counts)
-    warnings = [*check_counts(run), *warnings]
-    mitigation = Mitigation.of(run)
-    bell, quantities = mitigation.bell(), mitigation.quantities()
-    if mitigation.twins:
-        warnings += [line for line in check_twins(mitigation.twins.run) if line not in warnings]
-    warnings += mitigation.main.warnings
-    corrections = (*corrections_of(run, bell.snapshots if bell else ()), *mitigation.corrections())
-    if places := places_of(run):
-        method = f"Standard errors include the spread between up to {places} places in the field."
-        corrections += (Applied.of("tiles", method, run),)
-    warnings += [applied.warning for applied in corrections if applied.warning]
-    return Results(
-        protocol=manifest.protocol,
-        times=manifest.times,
-        shots=tuple(run.shots("signal").tolist()),
-        quantities=quantities,
-        readout_errors=Estimate(run.readout.errors, run.readout.stderr) if run.readout else None,
-        warnings=(*manifest.warnings, *warnings),
-        _run=run,
-        _bell=bell,
-        _settled=mitigation,
-        corrections=corrections,
-    )
-
-
-def estimated_results(manifest: Manifest, counts: Mapping[str, Counts]) -> Results:
-    """The same values, for counts that need no checks and no account of their corrections."""
-    run = collect(manifest, counts)[0]
-    best = Mitigation.of(run)
-    readout = Estimate(run.readout.errors, run.readout.stderr) if run.readout else None
-    quantities, bell = best.quantities(), best.bell()
-    return Results(
-        manifest.protocol, manifest.times, (), quantities, readout, (), run, bell, _settled=best
-    )
 
 
 def _warn(messages: Iterable[str], stacklevel: int = 4) -> None:

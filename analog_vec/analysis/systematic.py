@@ -12,9 +12,10 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from analog_vec.analysis.estimate import Estimate, with_causes
+from analog_vec.analysis.from_counts import estimated_results
 from analog_vec.analysis.geometry import Front
 from analog_vec.analysis.radial import RadialFront
-from analog_vec.analysis.results import Pick, Results, estimated_results
+from analog_vec.analysis.results import Pick, Results
 from analog_vec.analysis.unrehearsed import NOISE, PULSES
 from analog_vec.errors import AnalogVecError
 from analog_vec.progress import Progress, silent

@@ -5,7 +5,8 @@ from numbers import Integral, Real
 
 import numpy as np
 
-from analog_vec.analysis.results import Results, analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
+from analog_vec.analysis.results import Results
 from analog_vec.analysis.unrehearsed import without_systematic
 from analog_vec.api.loading import checked_experiment
 from analog_vec.budget.records import ErrorBudget

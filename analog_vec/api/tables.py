@@ -1,7 +1,7 @@
 """Results as CSV files."""
 
-from analog_vec.analysis.labelled import tidy_rows
-from analog_vec.analysis.results import Results, operator_text, with_axes
+from analog_vec.analysis.labelled import operator_text, tidy_rows, with_axes
+from analog_vec.analysis.results import Results
 from analog_vec.text import csv_text
 
 

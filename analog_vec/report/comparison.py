@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from analog_vec.analysis.folder import subspace_note
-from analog_vec.analysis.results import Results, analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
+from analog_vec.analysis.results import Results
 from analog_vec.devices.noise import Noise
 from analog_vec.devices.terms import applied_terms
 from analog_vec.emulation.controls import Controls

@@ -9,7 +9,7 @@ import pytest
 
 from analog_vec.analysis.checks import check_counts
 from analog_vec.analysis.collect import collect
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.api import ideal
 from analog_vec.protocols.registry import plan_of
 from analog_vec.runs.counts import Counts

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.runs.counts import Counts
 from tests.analysis import synthetic
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy.linalg import expm
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.operators.pauli import PauliSum
 from analog_vec.runs.counts import Counts
 from tests.analysis import synthetic

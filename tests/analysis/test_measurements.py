@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.programs.decoding import Parity, ParityDecoding, SwapDecoding
 from tests.analysis import dense, synthetic

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from analog_vec.analysis import samples
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.errors import AnalogVecWarning
 from analog_vec.runs.counts import Counts
 from tests.analysis.synthetic import sampled_run

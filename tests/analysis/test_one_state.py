@@ -9,7 +9,7 @@ import pytest
 from scipy.linalg import expm
 
 import analog_vec
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.api.loading import checked_experiment
 from analog_vec.budget.records import ErrorBudget
 from analog_vec.programs.abilities import Abilities

@@ -3,7 +3,7 @@ import json
 import numpy as np
 import pytest
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.programs.decoding import BellDecoding
 from tests.analysis import dense
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.errors import AnalogVecError
 from tests.analysis import dense
 

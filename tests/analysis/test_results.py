@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.errors import AnalogVecError
 from analog_vec.operators.exact import exact_evolution
 from analog_vec.operators.pauli import PauliSum

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.api.loading import checked_experiment
 from analog_vec.budget.records import ErrorBudget
 from analog_vec.programs.abilities import Abilities

@@ -5,7 +5,7 @@ import json
 import numpy as np
 import pytest
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.api import pipeline
 from analog_vec.emulation.machine import generator
 from analog_vec.emulation.states import count_bits

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import analog_vec
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.api.loading import checked_experiment
 from analog_vec.budget.records import ErrorBudget
 from analog_vec.programs.abilities import Abilities

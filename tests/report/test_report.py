@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from analog_vec.analysis.estimate import Estimate
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.budget.records import BlockError, ErrorBudget
 from analog_vec.experiment.model_table import ModelTable, model_from_table
 from analog_vec.programs.decoding import Parity, ParityDecoding

@@ -4,7 +4,7 @@ import re
 import numpy as np
 import pytest
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.report.context import ReportContext, Staged
 from analog_vec.report.page import render_report
 from analog_vec.report.staged import steps_figure

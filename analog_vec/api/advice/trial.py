@@ -9,7 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from analog_vec.analysis.results import Results, analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
+from analog_vec.analysis.results import Results
 from analog_vec.api.compiling import write_run
 from analog_vec.devices.noise import Noise
 from analog_vec.emulation.controls import Controls

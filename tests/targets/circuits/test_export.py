@@ -8,7 +8,7 @@ from braket.default_simulator import StateVectorSimulator
 from braket.devices import LocalSimulator
 from braket.ir.openqasm import Program
 
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.api.compiling import export_qasm
 from analog_vec.api.handoff import tasks
 from analog_vec.api.pipeline import analyze

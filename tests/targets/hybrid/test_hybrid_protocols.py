@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import analog_vec
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.emulation.staged.engine import staged_probabilities
 from analog_vec.experiment.experiment_file import experiment_from_tables
 from analog_vec.progress import silent

@@ -10,7 +10,7 @@ from pulser.sampler import sample
 from scipy.linalg import expm
 
 import analog_vec
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.runs.counts import Counts
 
 pytestmark = pytest.mark.filterwarnings("ignore:No modulation bandwidth")
