@@ -4,7 +4,6 @@ from importlib.metadata import version
 
 from analog_vec.experiment.experiment import Experiment
 from analog_vec.programs.blocks import Plan
-from analog_vec.programs.stretching import unplayable_stretch
 from analog_vec.progress import Progress
 from analog_vec.runs.manifest import Atom, BlockSpan, Manifest, SequenceEntry
 from analog_vec.runs.run_folder import sha256
@@ -16,8 +15,7 @@ Compiled = tuple[Manifest, dict[str, str]]
 
 def compiled_run(experiment: Experiment, target: Target, progress: Progress) -> Compiled:
     """All that a compilation puts into a run folder."""
-    if experiment.stretch not in (None, 1, *(stretches := target.stretches(experiment.device))):
-        raise unplayable_stretch(experiment, stretches)
+    target.check_stretch(experiment)
     plan = target.plan(experiment)
     compilation = target.compile(experiment, plan, progress)
     manifest = manifest_of(experiment, plan, compilation, target.suffix)

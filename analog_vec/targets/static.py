@@ -15,7 +15,7 @@ from analog_vec.errors import LimitError
 from analog_vec.experiment.experiment import Experiment
 from analog_vec.programs.blocks import Plan
 from analog_vec.programs.decoding import ProductDecoding
-from analog_vec.programs.stretching import with_twins
+from analog_vec.programs.stretching import unplayable_stretch, with_twins
 from analog_vec.progress import Progress
 from analog_vec.targets.schedule import Scheduled
 from analog_vec.targets.stretching import exposure_of, stretched, widened
@@ -61,6 +61,15 @@ class StaticTarget(Target):
             return tiling_of(register, schedules, device, experiment.tiles)
         field = evenly_lit(register, device, experiment.noise or device.published_noise)
         return tiling_of(register, schedules, device, "max", field)
+
+    def check_stretch(self, experiment: Experiment, longest_ns: float = 0.0) -> None:
+        super().check_stretch(experiment)
+        device = experiment.device
+        short = [s for s in self.stretches(device) if s * longest_ns <= device.longest_ns]
+        # The sequences of t = 0 get no twins.
+        if experiment.stretch not in (None, 1, *short) and any(experiment.times):
+            within = f" within the {device.longest_ns / 1000:g} µs of {device.name}"
+            raise unplayable_stretch(experiment, short, within)
 
     def audit(self, experiment: Experiment, plan: Plan) -> Auditor:
         """What takes the error budget from the exported files."""

@@ -13,6 +13,7 @@ from analog_vec.errors import LimitError
 from analog_vec.experiment.experiment import Experiment
 from analog_vec.programs.abilities import Abilities
 from analog_vec.programs.blocks import Gate, Plan, Program
+from analog_vec.programs.stretching import unplayable_stretch
 from analog_vec.progress import Progress
 from analog_vec.protocols.registry import checked_protocol, plan_of
 from register_layouts import Register
@@ -101,6 +102,11 @@ class Target(ABC):
     def stretches(self, device: Device) -> tuple[float, ...]:
         """The factors by which it can raise a program's noise, and keep its unitary."""
         return ()
+
+    def check_stretch(self, experiment: Experiment, longest_ns: float = 0.0) -> None:
+        """Refuse a `stretch` that it cannot give to sequences of up to this length."""
+        if experiment.stretch not in (None, 1, *(stretches := self.stretches(experiment.device))):
+            raise unplayable_stretch(experiment, stretches)
 
     def least_duration_ns(self, experiment: Experiment, plan: Plan) -> float:
         """A lower bound on the longest sequence. It takes no fit, and refuses what cannot fit."""

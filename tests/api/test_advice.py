@@ -5,8 +5,11 @@ import pytest
 
 import analog_vec
 from analog_vec.api import ideal
+from analog_vec.api.advice.options import _judged, _Request
 from analog_vec.api.advice.table import options_table
 from analog_vec.api.advice.trial import Trial, signal_of
+from analog_vec.experiment.experiment_file import read_tables
+from analog_vec.progress import silent
 
 
 @pytest.mark.parametrize(
@@ -57,3 +60,22 @@ def test_the_recommended_echo_keeps_its_signal_under_noise():
     echo = analog_vec.compare_devices(NEEDS_BEAMS, only="fresnel")[0].instead
     assert echo.trial.quantity == "otoc.Z"
     assert echo.trial.noisy_error < 0.2 < echo.trial.signal
+
+
+@pytest.mark.parametrize(
+    ("stretch", "obstacle"),
+    [(2, None), (3, "only by 1, 1.5, 2 within the 4 µs"), (4, "only by 1, 1.5, 2, 3;")],
+)
+def test_a_stretch_is_possible_only_if_the_device_can_play_the_twins(stretch, obstacle):
+    asked = {"operator": "Z0", "times": [1.0], "protocol": "quench", "states": 8}
+    tables = {
+        "model": {"lattice": "chain", "size": 2, "hx": 1.0, "J": 1.0},
+        "experiment": asked | {"mitigate": True, "stretch": stretch},
+        "device": {"name": "aquila"},
+    }
+    row = _judged(_Request((read_tables(tables),), "none"), silent)
+    if obstacle is None:
+        assert row.obstacle is None
+        assert 4 / 3 < row.duration_us < 4 / 2  # Aquila plays for 4 µs
+    else:
+        assert obstacle in row.obstacle

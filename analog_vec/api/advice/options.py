@@ -9,7 +9,7 @@ from analog_vec.api.advice.blockaded import nearest_echoes
 from analog_vec.api.advice.trial import Trial, try_out
 from analog_vec.api.loading import checked_experiment
 from analog_vec.api.spreading import spread
-from analog_vec.errors import AnalogVecError, AnalogVecWarning, InputError, TooLongError
+from analog_vec.errors import AnalogVecError, AnalogVecWarning, InputError, LimitError, TooLongError
 from analog_vec.experiment.device_table import DeviceTable, device_from_table
 from analog_vec.experiment.experiment import Experiment
 from analog_vec.experiment.experiment_file import Source, read_tables
@@ -131,9 +131,20 @@ def _judged(request: _Request, progress: Progress) -> Option:
     for tables in request.candidates:
         if (option := _option(tables)).obstacle is None:
             break
-    if option.obstacle or request.trials == "none":
+    if option.obstacle:
         return option
-    effort = DRAFT_EFFORT if request.trials == "draft" else None
+    if request.trials != "none":
+        option = _tried(option, DRAFT_EFFORT if request.trials == "draft" else None, progress)
+    # Only now, since a fit for noise may be shorter than the plan's, and one for beams longer.
+    asked = _quietly(option.tables)
+    try:
+        target_for(asked).check_stretch(asked, 1000 * (option.duration_us or 0))
+    except LimitError as refusal:
+        return replace(option, obstacle=str(refusal), trial=None)
+    return option
+
+
+def _tried(option: Option, effort: float | None, progress: Progress) -> Option:
     try:
         trial = try_out(_quietly(option.tables).tables, effort, progress)
     except AnalogVecError as refusal:
@@ -224,6 +235,7 @@ def _option(tables: Mapping[str, Any]) -> Option:
 def _rehearse(asked: Experiment) -> tuple[Plan, float]:
     """Without a fit: the plan and the least ns that its longest sequence takes, or the refusal."""
     target = target_for(asked)
+    target.check_stretch(asked)
     plan = target.plan(asked)
     return plan, target.least_duration_ns(asked, plan)
 
@@ -235,7 +247,8 @@ def _longest_time(asked: Experiment) -> float | None:
 
     def fits(time: float) -> bool:
         try:
-            _rehearse(replace(lean, times=(time,), mitigate=False))
+            one = replace(lean, times=(time,), mitigate=False)
+            target_for(one).check_stretch(one, _rehearse(one)[1])
         except AnalogVecError:
             return False
         return True
