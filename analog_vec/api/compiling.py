@@ -14,7 +14,7 @@ from analog_vec.runs.new_manifest import compiled_run
 from analog_vec.runs.run_folder import RunFolder
 from analog_vec.runs.sweep_folder import Sweep
 from analog_vec.targets.circuits.all_to_all import AllToAllTarget
-from analog_vec.targets.circuits.target import UNUSED_NOISE, CircuitTarget
+from analog_vec.targets.circuits.target import CircuitTarget
 from analog_vec.targets.registry import target_for
 from analog_vec.targets.target import Target
 
@@ -87,8 +87,8 @@ def export_qasm(
         raise InputError(message, value=connectivity, limit=tuple(_CONNECTIVITIES))
     target = _CONNECTIVITIES[connectivity](step, dialect, simplify)
     manifest = write_run(experiment, output, progress, target)
-    if UNUSED_NOISE in manifest.warnings:
-        warnings.warn(UNUSED_NOISE, AnalogVecWarning, stacklevel=2)
+    for message in target.unused(manifest.checked_experiment):
+        warnings.warn(message, AnalogVecWarning, stacklevel=2)
     return manifest
 
 

@@ -16,7 +16,7 @@ from analog_vec.programs.blocks import Plan
 from analog_vec.progress import Progress
 from analog_vec.protocols.registry import plan_of
 from analog_vec.targets.circuits.qasm import Instruction, euler_turns, qasm_text
-from analog_vec.targets.circuits.target import UNUSED_NOISE, CircuitTarget
+from analog_vec.targets.circuits.target import CircuitTarget
 from analog_vec.targets.target import Compilation, SequenceFile
 from register_layouts import Register
 
@@ -25,6 +25,7 @@ class AllToAllTarget(CircuitTarget):
     """One qubit for each atom of the plan, in its order."""
 
     machine = "all-to-all qubits"
+    unused_keys = ("tolerance",)
 
     def plan(self, experiment: Experiment) -> Plan:
         return plan_of(experiment, Abilities())
@@ -45,7 +46,7 @@ class AllToAllTarget(CircuitTarget):
             "each site is in the systematic errors, not in the standard ones. It falls as the "
             "square of the step.",
         ) * (error > 0)
-        notes += (UNUSED_NOISE,) * (experiment.noise is not None)
+        notes += self.unused(experiment)
         in_a_row = np.outer(np.arange(len(names)), [1.0, 0.0])
         register = Register(names, plan.layout.classes, in_a_row)
         budget = ErrorBudget(experiment.tolerance, (), (), ())

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -26,7 +27,8 @@ from register_layouts import Register
 
 STEP_ANGLE = 0.2
 """The default step, times the largest coefficient of H."""
-UNUSED_NOISE = "The [noise] table describes atoms, and the circuits do not use it."
+_PLAN_KEYS = ("light_cone", "states", "bases")
+"""These change nothing on the grid, where `simplify` cuts to the light cone without any error."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +36,8 @@ class CircuitTarget(Target):
     """The fields are the options of `export_qasm`."""
 
     suffix = ".qasm"
+    unused_keys: ClassVar[tuple[str, ...]] = ("tolerance", "effort", *_PLAN_KEYS)
+    """Those of [experiment]."""
     step: float | None = None
     dialect: str = "standard"
     simplify: bool = True
@@ -52,8 +56,7 @@ class CircuitTarget(Target):
 
     def plan(self, experiment: Experiment) -> Plan:
         _require_digital(experiment, protocol_named(experiment.protocol))
-        # These change nothing here: `simplify` cuts to the light cone without any error.
-        defaults = {key: getattr(Experiment, key) for key in ("light_cone", "states", "bases")}
+        defaults = {key: getattr(Experiment, key) for key in _PLAN_KEYS}
         return plan_of(replace(experiment, **defaults), Abilities())
 
     def compile(self, experiment: Experiment, plan: Plan, progress: Progress) -> Compilation:
@@ -66,9 +69,27 @@ class CircuitTarget(Target):
             f"The circuits take Trotter steps of up to {step:.3g}, whose error is in the "
             "systematic errors, not in the standard ones. It falls as the square of the step.",
         ) * (not all(is_exact(h) for h, _ in experiment.model.period))
-        notes += (UNUSED_NOISE,) * (experiment.noise is not None)
+        notes += self.unused(experiment)
         budget = ErrorBudget(experiment.tolerance, (), (), ())
         return Compilation("qubit grid", _register(grid), tuple(files), budget, notes)
+
+    def unused(self, experiment: Experiment) -> tuple[str, ...]:
+        """A warning for each request that circuits pass over. A file for atoms may hold them."""
+        notes = []
+        if experiment.noise is not None:
+            notes.append("The [noise] table describes atoms, and the circuits do not use it.")
+        if experiment.tiles not in (None, 1):
+            notes.append(
+                f"[device] tiles = {experiment.tiles!r} is not used: a circuit holds 1 copy of the "
+                "register, and each is to be run for all of its shots. Remove tiles."
+            )
+        for key in self.unused_keys:
+            if (value := getattr(experiment, key)) != getattr(Experiment, key):
+                way = "; `step` sets their error" * (key in ("tolerance", "effort"))
+                notes.append(
+                    f"[experiment] {key} = {value!r} is not used by these circuits{way}. Remove it."
+                )
+        return tuple(notes)
 
     def controls(self, text: str, name: str, tiles: int = 1) -> Controls:
         raise LimitError(

@@ -12,7 +12,7 @@ from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.api.compiling import export_qasm
 from analog_vec.api.handoff import tasks
 from analog_vec.api.pipeline import analyze
-from analog_vec.errors import AnalogVecError
+from analog_vec.errors import AnalogVecError, AnalogVecWarning
 from analog_vec.experiment.experiment_file import experiment_from_tables
 from analog_vec.operators.open_system import exact_operator
 from analog_vec.operators.vectorization import pauli_amplitudes
@@ -158,3 +158,29 @@ def test_refusals(tmp_path, model, operator, options, message):
     with pytest.raises(AnalogVecError, match=message):
         export(tmp_path, model, operator, 1.0, **options)
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("connectivity", "table", "key", "value"),
+    [
+        ("grid", "device", "tiles", 3),
+        ("all", "device", "tiles", "max"),
+        ("grid", "experiment", "light_cone", 0.01),
+        ("grid", "experiment", "effort", 2.0),
+        ("all", "experiment", "tolerance", 0.001),
+    ],
+)
+def test_what_circuits_pass_over_is_named(tmp_path, connectivity, table, key, value):
+    asked = {"operator": "Z0", "times": [0.0], "shots": 600}
+    tables = {"model": ising(1, 2), "experiment": asked, "device": {"name": "lab"}}
+    tables[table][key] = value
+    with pytest.warns(AnalogVecWarning, match=f"{key} = {value!r} is not used") as caught:
+        manifest = export_qasm(tables, tmp_path, connectivity=connectivity)
+    (warning,) = caught
+    assert str(warning.message) in manifest.warnings
+    assert [(entry.shots, entry.tiles) for entry in manifest.sequences] == [(600, 1)]
+
+
+def test_circuits_refuse_a_stretch(tmp_path):
+    with pytest.raises(AnalogVecError, match=r"stretch = 3, .* only by 1; .* remove it"):
+        export(tmp_path, ising(1, 2), "Z0", 0.5, asked={"mitigate": True, "stretch": 3})
