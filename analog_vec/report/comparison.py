@@ -92,7 +92,13 @@ def write_noise_comparison(
     """Emulate all times without noise, and the longest with each term of the noise alone."""
     if (folder.path / COMPARISON).exists():
         return
-    signals = [entry for entry in manifest.sequences if entry.role == "signal"]
+    # With mitigation, the reference is also the angle 0 of a scan. As a signal it divides nothing.
+    signals = [
+        entry.model_copy(update={"role": "signal"})
+        for entry in manifest.sequences
+        if entry.role == "signal"
+        or (entry.role == "reference" and getattr(entry.decoding, "scanned", False))
+    ]
 
     def results(entries: Sequence[SequenceEntry], part: Noise | None, task: str) -> Results:
         sharing = Counter(entry.time_index for entry in entries)

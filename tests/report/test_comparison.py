@@ -7,11 +7,14 @@ import pulser
 import pytest
 
 from analog_vec.api import ideal
-from analog_vec.devices.noise import noise_from_table
+from analog_vec.devices.noise import Noise, noise_from_table
+from analog_vec.emulation.emulate import final_probabilities
 from analog_vec.errors import AnalogVecError
 from analog_vec.progress import silent
 from analog_vec.report.comparison import COMPARISON, report_context, write_noise_comparison
+from analog_vec.runs.playback import controls_of
 from analog_vec.runs.run_folder import RunFolder, sha256
+from tests.handmade import compile_by_hand, tables
 
 MODEL = {"lattice": "chain", "size": 2, "hx": 1.0, "J": 1.0}
 
@@ -58,3 +61,19 @@ def test_noise_comparison_of_product_states(tmp_path):
     (tmp_path / COMPARISON).write_text(json.dumps({"noise_free": {"size": [[1], []]}}))
     with pytest.raises(AnalogVecError, match="damaged"):
         report_context(folder, manifest, silent)
+
+
+def test_a_mitigated_scan_has_its_coherences_without_noise(tmp_path):
+    asked = tables("lab", protocol="echo", operator="Z", initial="0000", times=[0.5], angles=2)
+    asked["experiment"] |= {"kick": np.pi / 2, "mitigate": True}
+    asked["model"]["size"] = 4
+    manifest, folder = compile_by_hand(asked, tmp_path), RunFolder(tmp_path)
+    write_noise_comparison(folder, manifest, Noise(), {"seed": 0, "progress": silent})
+
+    scan = {e.decoding.kick: e for e in manifest.sequences if e.role != "readout"}
+    chances = [
+        final_probabilities(controls_of(folder, manifest, entry))[int(entry.decoding.flips, 2)]
+        for _, entry in sorted(scan.items())
+    ]
+    found = json.loads((tmp_path / COMPARISON).read_text())["noise_free"]
+    assert found["mqc.return_probability"][0] == pytest.approx(chances, abs=0.006)
