@@ -13,6 +13,7 @@ import numpy as np
 from analog_vec.analysis.collect import Run
 from analog_vec.analysis.corrections import Applied, share_of
 from analog_vec.analysis.from_counts import analyze_counts
+from analog_vec.analysis.partial import Gaps, gap_warnings, gaps_of, rehearsal_with, without
 from analog_vec.analysis.results import Results, Source
 from analog_vec.analysis.systematic import with_systematic
 from analog_vec.analysis.unrehearsed import with_rough_systematic
@@ -34,14 +35,21 @@ def analyze_folder(
     systematic: bool | None = None,
 ) -> Results:
     """Read the counts and estimate everything. Only the rehearsal for `systematic` is written."""
-    readings, notes = readings_of(folder, manifest, one, progress)
+    missing = {entry.id for entry in manifest.sequences if not folder.result_files(entry.id)}
+    gaps = gaps_of(manifest, missing)
+    left_out = gaps.left_out
+    spared = missing & (left_out | gaps.blanks.keys())
+    readings, notes = readings_of(folder, without(manifest, spared), one, progress)
+    notes += gap_warnings(gaps, manifest, missing)
+    readings = {name: readings[name] for name in readings if name not in left_out}
     counts = {name: reading.counts for name, reading in readings.items()}
-    results = analyze_counts(manifest, counts)
+    results = analyze_counts(without(manifest, left_out), counts | gaps.blanks)
     if os.environ.get("ANALOG_VEC_SYSTEMATIC") != "0" if systematic is None else systematic:
-        results = _rehearsed(results, folder, progress)
+        results = _rehearsed(results, folder, manifest, gaps, progress)
     records = [record for name in readings if (record := folder.record(name))]
     source: Source = "emulated" if len(records) == len(readings) else "mixed"
-    earlier = tuple(_before_analysis(Run(manifest, counts, None), readings, records))
+    read = Run(without(manifest, left_out | spared), counts, None)
+    earlier = tuple(_before_analysis(read, readings, records))
     files = [path for name in readings for path in folder.result_files(name)]
     return replace(
         results,
@@ -69,12 +77,14 @@ def subspace_note(records: list[dict[str, Any]]) -> str:
     )
 
 
-def _rehearsed(results: Results, folder: RunFolder, progress: Progress) -> Results:
+def _rehearsed(
+    results: Results, folder: RunFolder, compiled: Manifest, gaps: Gaps, progress: Progress
+) -> Results:
     """Counts are paid for, so they are analyzed even where nothing can be rehearsed."""
     many_places = any(applied.name == "tiles" for applied in results.corrections)
     try:
-        rehearsal = rehearsal_of(folder, results.manifest, many_places, progress)
-        return with_systematic(results, rehearsal, progress)
+        rehearsal = rehearsal_of(folder, compiled, many_places, progress)
+        return with_systematic(results, rehearsal_with(gaps, rehearsal, results.manifest), progress)
     except AnalogVecError as refusal:
         if isinstance(refusal, LimitError) and results.manifest.budget.sequences:
             return with_rough_systematic(results, str(refusal))

@@ -68,7 +68,7 @@ def report_context(folder: RunFolder, manifest: Manifest, progress: Progress) ->
 
 def provenance(folder: RunFolder, manifest: Manifest) -> list[str]:
     """Where the counts came from, in one line for each source."""
-    records = [folder.record(entry.id) for entry in manifest.sequences]
+    records = [folder.record(e.id) for e in manifest.sequences if folder.result_files(e.id)]
     sources = Counter(
         f"emulated by the {record['engine']} engine" if record else "supplied from outside"
         for record in records

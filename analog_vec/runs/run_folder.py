@@ -294,11 +294,13 @@ class RunFolder:
         exported()  # an interrupted compilation leaves sequences that the manifest does not know
         path, files = self._counts_path(entry.id), self.result_files(entry.id)
         if not files:
-            raise DataError(
-                f"{path} is missing; save the counts of {entry.file} there, or run analog-vec "
-                f"emulate {self.path}",
-                value=path,
-            )
+            way = f"save the counts of {entry.file} there, or run analog-vec emulate {self.path}"
+            if self.measured_files():  # which the emulator never mixes with its own
+                way = (
+                    f"the analysis needs the sequence {entry.id}, so run {entry.file} for "
+                    f"{entry.shots} shots and save its counts there"
+                )
+            raise DataError(f"{path} is missing; {way}", value=path)
         if len(files) > 1 and files[0].parent == path.parent:
             raise DataError(
                 f"both {files[0]} and {files[1]} hold counts of {entry.id}; remove one, or put "
