@@ -14,7 +14,7 @@ from analog_vec.files import write_atomically
 from analog_vec.progress import Progress, silent
 from analog_vec.runs.manifest import Manifest, SequenceEntry
 from analog_vec.runs.playback import target_of
-from analog_vec.runs.run_counts import task_file
+from analog_vec.runs.run_counts import is_task_file, task_file
 from analog_vec.runs.run_folder import RunFolder
 from analog_vec.runs.sweep_folder import SweepFolder
 
@@ -81,7 +81,8 @@ def sequences(run: str | Path) -> dict[str, Any]:
 def tasks(run: str | Path) -> Iterator[Task]:
     """The submissions whose results are not saved yet, so that a loop over them can be resumed.
 
-    A measured file counts/ID.json stands for all the tasks of its sequence.
+    A measured file counts/ID.json stands for all the tasks of its sequence. So do the files in
+    counts/ID/, if `Task.save` wrote none of them.
 
     Args:
         run: A run folder, as `compile` wrote it.
@@ -97,8 +98,13 @@ def tasks(run: str | Path) -> Iterator[Task]:
         return
     folder = RunFolder(Path(run))
     manifest, counts = folder.manifest(), folder.path / "counts"
-    whole = {folder.owner(path) for path in folder.measured_files() if path.parent == counts}
-    for entry in (entry for entry in manifest.sequences if entry.id not in whole):
+    measured = set(folder.measured_files())
+    for entry in manifest.sequences:
+        saved = measured.intersection(folder.result_files(entry.id))
+        if any(path.parent == counts for path in saved) or (
+            saved and not any(map(is_task_file, saved))
+        ):
+            continue
         count, program = manifest.tasks_of(entry), None
         for number in range(count):
             path = counts / entry.id / task_file(entry, number)
@@ -194,6 +200,12 @@ def _export_results(
         with folder.opened(progress) as manifest:
             results = analyze_folder(folder, manifest, one, progress)
             return _export_results(results, None, output or folder.path / "export", progress)
+    if one is not None:
+        raise InputError(
+            f"one = {one!r} is for reading counts, and these results are already analyzed; give "
+            "it to analyze, or export the run folder",
+            value=one,
+        )
     if output is None:
         raise InputError("results in Python have no folder of their own; give one as output")
     files = {Path(output) / name: text for name, text in result_files(run).items()}

@@ -51,6 +51,10 @@ def task_file(entry: SequenceEntry, number: int) -> str:
     return f"task{number}-{entry.sha256[:12]}.json"
 
 
+def is_task_file(path: Path) -> bool:
+    return _TASK_FILE.fullmatch(path.name) is not None
+
+
 def read_files(
     files: Sequence[Path],
     entry: SequenceEntry,

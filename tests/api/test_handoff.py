@@ -19,7 +19,7 @@ from pulser.backend import BitStrings
 from pulser.backend.remote import RemoteConnection
 from pulser_simulation import QutipBackendV2, QutipConfig
 
-from analog_vec.api import handoff, pipeline
+from analog_vec.api import handoff, ideal, pipeline
 from analog_vec.emulation.emulate import final_probabilities
 from analog_vec.errors import AnalogVecError
 from analog_vec.runs.run_folder import RunFolder
@@ -156,3 +156,19 @@ def test_names_stay_text_in_csv():
     sequence.add(pulser.Pulse.ConstantPulse(16, 1, -1, 0), "@drive")
     header, row = csv.reader(waveform_tables(sequence.to_abstract_repr(), "")[1].splitlines())
     assert (row[0], header[-1]) == ("'=1+1", "'@drive")
+
+
+def test_tasks_are_left_for_just_the_sequences_that_analysis_finds_no_counts_of(tmp_path):
+    compile_by_hand(tables("aquila"), tmp_path)
+    (tmp_path / "counts" / "t0").mkdir(parents=True)
+    (tmp_path / "counts" / "t1.png").write_text("a plot")
+    for name in ("first", "second"):
+        (tmp_path / "counts" / "t0" / f"{name}.json").write_text('{"0110": 550}')
+    assert [(task.id, task.shots) for task in handoff.tasks(tmp_path)] == [("t1", 550)] * 2
+
+
+def test_results_are_not_read_again_with_another_meaning_of_one(tmp_path):
+    results = ideal.sample(tables("lab"), shots=10)
+    with pytest.raises(AnalogVecError, match=r"one = 'ground' .* already analyzed"):
+        handoff.export(results, "results", one="ground", output=tmp_path)
+    assert not list(tmp_path.iterdir())
