@@ -10,7 +10,8 @@ import numpy as np
 from pydantic import BaseModel
 
 from analog_vec.analysis.folder import subspace_note
-from analog_vec.analysis.results import Results, analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
+from analog_vec.analysis.results import Results
 from analog_vec.devices.noise import Noise
 from analog_vec.devices.terms import applied_terms
 from analog_vec.emulation.controls import Controls
@@ -67,7 +68,7 @@ def report_context(folder: RunFolder, manifest: Manifest, progress: Progress) ->
 
 def provenance(folder: RunFolder, manifest: Manifest) -> list[str]:
     """Where the counts came from, in one line for each source."""
-    records = [folder.record(entry.id) for entry in manifest.sequences]
+    records = [folder.record(e.id) for e in manifest.sequences if folder.result_files(e.id)]
     sources = Counter(
         f"emulated by the {record['engine']} engine" if record else "supplied from outside"
         for record in records
@@ -91,7 +92,13 @@ def write_noise_comparison(
     """Emulate all times without noise, and the longest with each term of the noise alone."""
     if (folder.path / COMPARISON).exists():
         return
-    signals = [entry for entry in manifest.sequences if entry.role == "signal"]
+    # With mitigation, the reference is also the angle 0 of a scan. As a signal it divides nothing.
+    signals = [
+        entry.model_copy(update={"role": "signal"})
+        for entry in manifest.sequences
+        if entry.role == "signal"
+        or (entry.role == "reference" and getattr(entry.decoding, "scanned", False))
+    ]
 
     def results(entries: Sequence[SequenceEntry], part: Noise | None, task: str) -> Results:
         sharing = Counter(entry.time_index for entry in entries)
