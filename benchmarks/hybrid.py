@@ -15,7 +15,7 @@ import numpy as np
 from accuracy_cases import DAMPING, DISORDERED, KICKED, case, chiral_xxz, ising
 
 import analog_vec
-from analog_vec.analysis.results import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.emulation.staged.engine import staged_probabilities
 from analog_vec.emulation.states import bits_of
 from analog_vec.operators.open_system import exact_operator

@@ -15,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import analog_vec
-from analog_vec.analysis.results import estimated_results
+from analog_vec.analysis.from_counts import estimated_results
 from analog_vec.devices.noise import noise_from_table
 from analog_vec.emulation.emulate import emulate_jobs
 from analog_vec.runs.counts import Counts

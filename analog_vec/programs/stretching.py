@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 from analog_vec.errors import LimitError
 from analog_vec.experiment.experiment import Experiment
 from analog_vec.programs.blocks import STRETCHED, Plan, Program
+from analog_vec.programs.decoding import BellDecoding
 from analog_vec.programs.evolution import strongest
 from analog_vec.programs.shots import shared
 
@@ -20,6 +21,8 @@ MOST_DECAY = 2.0
 """A twin's reference must still be strong enough to divide by."""
 LEAST_GAIN = 15.0
 """Of decay over standard error. The bias is about a tenth of the decay, and must stand out."""
+LEFT_IN_SAMPLES = 0.4
+"""The share of that bias that Bell samples keep, once the string of all I is removed."""
 UNREFERENCED_STRETCH = 2.0
 """Without a reference the signal itself is extrapolated, which bends sooner than a ratio."""
 
@@ -57,7 +60,9 @@ def with_twins(
             stretch = _asked(experiment, index, stretches(index))
         else:
             shots = tiles * min(sum(p.shots for p in own if p.role == "signal"), experiment.shots)
-            if math.sqrt(shots) * decays[index] * math.exp(-decays[index]) < LEAST_GAIN:
+            gain = math.sqrt(shots) * decays[index] * math.exp(-decays[index])
+            is_sampled = all(isinstance(p.decoding, BellDecoding) for p in own)
+            if gain * (LEFT_IN_SAMPLES if is_sampled else 1) < LEAST_GAIN:
                 continue
             most = math.inf if any(p.role == "reference" for p in own) else UNREFERENCED_STRETCH
             stretch = _best(atoms, exposure, stretches(index), most)
