@@ -133,7 +133,8 @@ class Mitigation:
             return applied
         warning = (
             f"At t = {listing(lost)} the values are not extrapolated: the stretched sequences lack "
-            "shots, or their reference is too weak. Run them, or lower `stretch`."
+            "shots, or their reference is too weak, or stronger than their originals', as when files "
+            "are swapped. Run them, lower `stretch`, or check the files."
         )
         return replace(applied, warning=warning)
 
@@ -249,7 +250,7 @@ def _lever(run: Run, twins: Run, index: int) -> float:
     if levels == [None, None] and not any(("reference", index) in r.entries for r in (run, twins)):
         # Halfway between λ and λ², which halves the bias in either case.
         return 2 / (stretch + stretch**2 - 2)
-    if levels[0] is None or levels[1] is None:
+    if levels[0] is None or levels[1] is None or levels[1] > levels[0] + LEAST_CHANGE:
         return 0.0
     decay, more = -np.log(np.clip(np.array(levels), 1e-3, 1 - 1e-3))
     return float(1 / (np.clip(more / decay, stretch, stretch**2) - 1))

@@ -232,7 +232,8 @@ class Sizer:
                 (values.of(take, kind, False) - values.of(take, kind, True)).mean(axis=0)
                 for kind in ("misread", "noisy")
             )
-            found, declared = estimate.value - estimate.raw.value - misread, noisy - misread
+            found = estimate.value - estimate.raw.value - (misread - values.aliased())
+            declared = noisy - misread
             known = np.isfinite(found + declared + estimate.stderr)
             if known.any():
                 found, declared, stderr = found[known], declared[known], estimate.stderr[known]
@@ -271,11 +272,16 @@ class _Values:
     def errors(self, is_raw: bool) -> _Errors:
         clean = self.of(self._noise, "clean", is_raw)
         return _Errors(
-            self.of(self._pulses, "clean", is_raw) - self.of(self._pulses, "ideal", True),
+            self.of(self._pulses, "clean", is_raw) - self.of(self._pulses, "ideal", is_raw),
             self.of(self._noise, "noisy", is_raw) - clean,
             self.of(self._noise, "noisy", True) - self.of(self._noise, "clean", True),
             self.of(self._noise, "static", is_raw) - clean,
         )
+
+    def aliased(self) -> np.ndarray:
+        """What mitigation changes even for perfect blocks, since trials lack some states."""
+        best, raw = (self.of(self._pulses, "ideal", is_raw)[0] for is_raw in (False, True))
+        return np.nan_to_num(best - raw)
 
     def centre(self, take: Take, is_raw: bool, cause: str) -> np.ndarray:
         """The value that the windows give, to which their errors belong."""

@@ -35,6 +35,8 @@ def with_inverted_halves(plan: Plan) -> Plan:
             blocks=(*program.blocks, flip(atoms)),
             decoding=replace(how, letters=tuple(row[::-1] for row in how.letters)),
         )
-        return replace(program, shots=program.shots - half, asked_shots=asked - asked // 2), inverted
+        return replace(
+            program, shots=program.shots - half, asked_shots=asked - asked // 2
+        ), inverted
 
     return replace(plan, programs=tuple(one for p in plan.programs for one in halves(p)))

@@ -16,13 +16,11 @@ from analog_vec.programs.blocks import Program, Role
 SHARES: dict[Role, float] = {
     "signal": 1.0,
     "reference": 0.6,
-    "stretched signal": 0.7,
-    "stretched reference": 0.35,
+    "stretched signal": 0.9,
+    "stretched reference": 0.25,
     "readout": 0.25,
 }
 """Of the signal's shots. A readout serves all settings, so it grows as the root of their number."""
-SPARE_SETTINGS = 2
-"""Without a total, calibration takes at most the shots of the signals and of so many settings."""
 
 
 def shared(
@@ -40,7 +38,8 @@ def shared(
     signals = asked[is_signal].sum()
     weights[is_readout] *= min(np.sqrt(signals / experiment.shots), 1 / SHARES["readout"])
     if (total := experiment.total_shots) is None:
-        shots, spare = asked.astype(int), signals + SPARE_SETTINGS * experiment.shots
+        # Never more than if each signal had a reference, and each readout the shots of a setting.
+        shots, spare = asked.astype(int), signals + asked[is_readout].sum()
         wanted = max(round(min(weights[~is_signal].sum(), spare)), int((~is_signal).sum()))
         shots[~is_signal] = _split(wanted, weights[~is_signal])
     elif total < len(programs):

@@ -15,13 +15,13 @@ from analog_vec.programs.evolution import strongest
 from analog_vec.programs.shots import shared
 
 TWIN_SUFFIX = "-stretched"
-ADDED_DECAY = 1.1
+ADDED_DECAY = 1.25
 """Of −ln(reference). Less is a short lever to extrapolate with, and more leaves a weak signal."""
-MOST_DECAY = 2.0
+MOST_DECAY = 2.3
 """A twin's reference must still be strong enough to divide by."""
 LEAST_GAIN = 15.0
 """Of decay over standard error. The bias is about a tenth of the decay, and must stand out."""
-LEFT_IN_SAMPLES = 0.4
+LEFT_IN_SAMPLES = 0.7
 """The share of that bias that Bell samples keep, once the string of all I is removed."""
 UNREFERENCED_STRETCH = 2.0
 """Without a reference the signal itself is extrapolated, which bends sooner than a ratio."""

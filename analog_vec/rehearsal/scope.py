@@ -9,7 +9,7 @@ import numpy as np
 from analog_vec.programs.decoding import ProductDecoding
 from analog_vec.runs.manifest import Manifest, SequenceEntry
 
-MOST_SEQUENCES, MOST_ATOMS = 160, 4000
+MOST_SEQUENCES, MOST_ATOMS = 200, 4000
 """The second counts the atoms of all those sequences, since reading a file grows with them."""
 _SAMPLES = ((32, 24), (16, 12), (16, 6), (8, 6), (8, 4), (8, 3), (8, 2), (4, 2), (4, 1))
 """The product states of each setting and the times, in the order in which they are tried."""
@@ -56,7 +56,7 @@ def _balanced_rows(table: bytes, count: int, most: int) -> list[int]:
     """Halve the states by a parity, each time that which leaves products of few signs near 0."""
     signs = 1 - 2 * np.frombuffer(table, dtype=np.int8).reshape(count, -1)
     sites, rng = signs.shape[1], np.random.default_rng(0)
-    groups = [list(own) for size in (1, 2, 3) for own in combinations(range(sites), size)]
+    groups = [list(own) for size in (1, 2, 3, 4) for own in combinations(range(sites), size)]
     products = np.column_stack([signs[:, own].prod(axis=1) for own in groups])
     worth = np.array([8.0 ** -len(own) * 0.8 ** sum(own) for own in groups])
     rows = np.arange(count)

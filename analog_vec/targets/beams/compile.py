@@ -17,7 +17,7 @@ from analog_vec.progress import Progress
 from analog_vec.targets.beams.classes import alternating_senses, block_classes
 from analog_vec.targets.beams.fit import fit_beams
 from analog_vec.targets.beams.limits import beam_limits, beams_of, check_beam_count
-from analog_vec.targets.beams.problem import BeamLimits, BeamProblem, Disturbance
+from analog_vec.targets.beams.problem import QUIET_DECAY_RATE, BeamLimits, BeamProblem, Disturbance
 from analog_vec.targets.beams.refocusing import ising_step
 from analog_vec.targets.beams.schedule import BeamSchedule, SteadyPhaseSchedule
 from analog_vec.targets.schedule import Scheduled
@@ -36,8 +36,8 @@ MOST_SITES_APART = 12
 """A plane of so few sites ends with a class for each atom, since equal ones cannot be decoupled."""
 NOISY_SPEEDUPS = (1.0, 1.5, 2.2)
 """Under noise, stronger couplings trade a worse fit for a shorter sequence. Each is tried."""
-QUIET_DECAY_RATE = 0.001
-"""Even without noise, in 1/µs, so that of two equal fits the shorter wins."""
+MITIGATED_DECAY = 0.25
+"""Of its weight in a fit. Mitigation removes decay, while the pulses' errors add up in step."""
 FIELD_SPREAD = 0.004
 """Mean fields within this fraction of the largest count as one, so that the bulk shares beams."""
 MOST_CLASSES = 130
@@ -294,9 +294,8 @@ def _disturbance(experiment: Experiment, couplings: np.ndarray) -> Disturbance:
         / experiment.device.distance_um(strongest_coupling or 1)
     )
     detuning = math.hypot(noise.detuning_sigma, relative * strongest_coupling / math.sqrt(2))
-    return Disturbance(
-        max(noise.decay_rate, QUIET_DECAY_RATE), noise.amplitude_sigma, round(detuning, 4)
-    )
+    decay_rate = noise.decay_rate * (MITIGATED_DECAY if experiment.mitigate else 1)
+    return Disturbance(max(decay_rate, QUIET_DECAY_RATE), noise.amplitude_sigma, round(detuning, 4))
 
 
 def _join(

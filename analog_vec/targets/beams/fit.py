@@ -17,7 +17,7 @@ from analog_vec.fitting.cache import Arrays, cached
 from analog_vec.fitting.search import Point, all_cores, best, descend, in_parallel
 from analog_vec.targets.beams.cost import FINE, PAIRS, ROUGH, BeamCosts, Level
 from analog_vec.targets.beams.modulator import least_amplitudes
-from analog_vec.targets.beams.problem import BeamFit, BeamProblem
+from analog_vec.targets.beams.problem import QUIET_DECAY_RATE, BeamFit, BeamProblem
 from analog_vec.targets.beams.refocusing import IsingStep, refocusing_start
 
 GOOD_ENOUGH = 0.01
@@ -79,9 +79,29 @@ class _Search:
             refocused = self._from_refocusing(step, chosen)
             if self._error(refocused[0]) < self._error(chosen):
                 return self._polish(refocused, 1200)
-        seeds = range(4, 4 + self._scaled(32))
-        rivals = self._explore(self._segments(chosen.x), seeds, keep=self._scaled(10))
-        return self._polish([chosen, *rivals], 1000)
+        return self._lengthened(
+            self._polish([chosen, *self._rivals(self._segments(chosen.x))], 1000)
+        )
+
+    def _rivals(self, segments: int) -> list[Point]:
+        return self._explore(segments, range(4, 4 + self._scaled(32)), keep=self._scaled(10))
+
+    def _lengthened(self, winner: Point) -> Point:
+        """Under decay a duration is chosen where the cost still falls steeply.
+
+        Rough fits misjudge that, since longer ones converge later. So finished ones are compared.
+        """
+        rate = self.problem.disturbance.decay_rate
+        while rate > QUIET_DECAY_RATE and self.problem.effort >= 1:
+            segments = self._segments(winner.x)
+            more = math.ceil(0.06 * segments)
+            if winner.cost < 3 * rate * more * self.dt * self.problem.beams:
+                break
+            longer = self._polish(self._rivals(segments + more), 1000)
+            if self._error(longer) >= self._error(winner):
+                break
+            winner = longer
+        return winner
 
     def _from_refocusing(self, step: IsingStep, rival: Point) -> list[Point]:
         shortest = self.problem.shortest_us / self.dt

@@ -7,6 +7,9 @@ import numpy as np
 from analog_vec.fitting.patches import Patch
 from analog_vec.targets.beams.refocusing import IsingStep
 
+QUIET_DECAY_RATE = 0.001
+"""Even without noise, in 1/µs, so that of two equal fits the shorter wins."""
+
 
 @dataclass(frozen=True)
 class BeamLimits:
