@@ -15,8 +15,8 @@ from analog_vec.programs.blocks import Program, Role
 
 SHARES: dict[Role, float] = {
     "signal": 1.0,
-    "reference": 0.6,
-    "stretched signal": 0.9,
+    "reference": 0.8,
+    "stretched signal": 1.0,
     "stretched reference": 0.25,
     "readout": 0.25,
 }
