@@ -133,8 +133,8 @@ class Mitigation:
             return applied
         warning = (
             f"At t = {listing(lost)} the values are not extrapolated: the stretched sequences lack "
-            "shots, or their reference is too weak, or stronger than their originals', as when files "
-            "are swapped. Run them, lower `stretch`, or check the files."
+            "shots, or their reference is too weak, or stronger than their originals', as when "
+            "files are swapped. Run them, lower `stretch`, or check the files."
         )
         return replace(applied, warning=warning)
 

@@ -16,6 +16,8 @@ from analog_vec.runs.counts import Counts
 
 MOST_GROUPS = 16
 """More tiles are left out several at a time."""
+CHANCE = 0.1
+"""How often tiles without static errors may pass for having some."""
 
 Quantities = dict[str, Estimate]
 
@@ -58,5 +60,8 @@ def _widened(whole: Estimate, others: list[Estimate], freedom: int) -> Estimate:
         excess, freedom = (excess + excess.mean(axis=-1, keepdims=True)) / 2, 2 * freedom
     # So that two standard errors hold 95%, as they do for a known variance.
     student = special.stdtrit(freedom, special.ndtr(2)) / 2
-    added = student * np.sqrt(np.ma.filled(excess, 0).clip(0))
+    excess = np.ma.filled(excess, 0).clip(0)
+    # The shots alone give some excess by chance, and their variance needs no allowance.
+    by_chance = (special.chdtri(freedom, CHANCE) / freedom - 1) * whole.stderr**2
+    added = np.sqrt(excess + (student**2 - 1) * np.fmax(excess - by_chance, 0))
     return replace(whole, stderr=np.hypot(whole.stderr, added), raw=raw)

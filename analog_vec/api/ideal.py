@@ -50,7 +50,7 @@ def classical_reference(
     """Approximate values for a lattice of any size, with their errors, as far as they converge.
 
     It has `values` and `errors` under the paths of the results, `times`, `method` and
-    `fails_after`. All but blockaded models need the extra `classical`.
+    `fails_after`. All but blockaded models and runs with `initial` need the extra `classical`.
 
     Args:
         experiment: The path of an experiment file, or its tables, which need no device.

@@ -153,11 +153,20 @@ class Objective:
 
     def outcomes(self) -> list[np.ndarray]:
         """The final distribution of each probe, for fixed turns and probes of one column."""
+        return [np.abs(state.ravel()) ** 2 for state in self.finals(np.zeros(1))]
+
+    def finals(self, x: np.ndarray) -> list[np.ndarray]:
+        """The columns that arrive in each probe, which must discard no rows."""
         player = self.player()
-        player.add(np.zeros(1), np.zeros(0))
-        squares = np.square(player.work.states, dtype=float).reshape(-1, 2, WIDTH).sum(1).ravel()
-        owners = np.where(self._packs.weights > 0, self._owners, len(self._weights))
-        return [squares[owners == k] for k in range(len(self._weights))]
+        player.add(x, np.zeros(0))
+        real, imaginary = player.work.states.reshape(-1, 2, WIDTH).astype(float).swapaxes(0, 1)
+        states, is_used = real + 1j * imaginary, self._packs.weights.reshape(-1, WIDTH) > 0
+        columns: list[list[np.ndarray]] = [[] for _ in self._weights]
+        for start, atoms, *_ in self._packs.spans:
+            for lane in np.flatnonzero(is_used[start]):
+                owner = self._owners[start * WIDTH + lane]
+                columns[owner].append(states[start : start + 2**atoms, lane])
+        return [np.column_stack(own) for own in columns]
 
 
 class Player(NamedTuple):

@@ -8,6 +8,7 @@ import numpy as np
 
 from analog_vec.operators.pauli import PauliSum
 from analog_vec.programs.decoding import Decoding
+from analog_vec.programs.frames import Frame
 from register_layouts import Lattice, Layout
 
 Role = Literal["signal", "reference", "readout", "stretched signal", "stretched reference"]
@@ -49,6 +50,8 @@ class Block:
     """
     piece: tuple[PauliSum, float] | None = None
     """For a step, the Hamiltonian and the signed time that its generator was made from."""
+    frame: Frame | None = None
+    """For a step or the making of Bell pairs, the frame that it leaves the atoms in."""
 
     @property
     def atoms(self) -> tuple[int, ...]:
@@ -112,7 +115,7 @@ def transposed(block: Block, name: str) -> Block:
     """The transpose of a block of gates. Real pulses do it when they are played backwards."""
     opposite: dict[End, End] = {"none": "none", "inputs": "outputs", "outputs": "inputs"}
     gates = tuple(replace(gate, matrix=gate.matrix.T) for gate in block.gates)
-    return Block(name, gates, free_phases=opposite[block.free_phases])
+    return Block(name, gates, free_phases=opposite[block.free_phases], frame=block.frame)
 
 
 def sharing_blocks(programs: Iterable[Program]) -> tuple[Program, ...]:

@@ -65,6 +65,7 @@ class Stepper:
                 idle_gates(self.units),
                 self.frame(time).applied(self.lift(hamiltonian) * time),
                 piece=(hamiltonian, time),
+                frame=self.frame(time),
             )
         return self._blocks[key]
 

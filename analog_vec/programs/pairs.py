@@ -59,8 +59,8 @@ class Pairs:
         return (Block(name, gates),) if string else ()
 
     def _prepare(self, direction: int) -> Block:
-        gates = bell_gates(self.rungs, self.stepper.frame(direction))
-        return Block("prepare" + _suffix(direction), gates, free_phases="inputs")
+        gates = bell_gates(self.rungs, frame := self.stepper.frame(direction))
+        return Block("prepare" + _suffix(direction), gates, free_phases="inputs", frame=frame)
 
     def _read(self, direction: int) -> Block:
         return transposed(self.prepare(direction), "read" + _suffix(direction))

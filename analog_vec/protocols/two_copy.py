@@ -33,13 +33,22 @@ def against_twins(single: Plan, experiment: Experiment, abilities: Abilities) ->
     lattice = experiment.model.lattice
     sites, atoms = lattice.sites, 2 * lattice.sites
 
+    def both(some: frozenset[int]) -> frozenset[int]:
+        return some | {atoms + atom for atom in some}
+
     @cache
     def twice(block: Block) -> Block:
         twins = tuple(replace(g, atoms=tuple(atoms + a for a in g.atoms)) for g in block.gates)
-        fresh = block.fresh | {atoms + atom for atom in block.fresh}
         if (generator := block.generator) is not None:
             generator = placed(generator, 0, 2 * atoms) + placed(generator, atoms)
-        return replace(block, gates=block.gates + twins, generator=generator, fresh=fresh)
+        frame = block.frame and Frame(both(block.frame.flipped), both(block.frame.turned))
+        return replace(
+            block,
+            gates=block.gates + twins,
+            generator=generator,
+            fresh=both(block.fresh),
+            frame=frame,
+        )
 
     columns = [range(site, 4 * sites, sites) for site in range(sites)]
     twins_meet, ending = abilities.switches_couplings or is_flat(single.layout), []

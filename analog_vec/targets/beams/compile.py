@@ -11,6 +11,7 @@ from analog_vec.devices.device import Device, check_duration, check_register
 from analog_vec.errors import AnalogVecError, LimitError
 from analog_vec.experiment.experiment import Experiment
 from analog_vec.fitting.patches import STRONG, Patch, distinct_patches, unit_couplings
+from analog_vec.fitting.surroundings import settings_of
 from analog_vec.programs.blocks import Block, Plan, Program, transposed
 from analog_vec.programs.evolution import strengths, strongest
 from analog_vec.progress import Progress
@@ -30,8 +31,8 @@ BOND_PER_DRIVE = 1 / 22
 RUNG_PER_DRIVE = 1 / 13
 SQUARE_SLOWDOWN = 0.75
 """On the bonds of a square lattice without noise, whose diagonals take many pulses to cancel."""
-FAR_WEIGHT = 4.0
-"""In a plane, of a pair that are not neighbours. Triples count those that are about so often."""
+NEAR_WEIGHT, FAR_WEIGHT = 0.2, 2.0
+"""In a plane, of a pair of neighbours and of any other pair. Triples count the first many times."""
 MOST_SITES_APART = 12
 """A plane of so few sites ends with a class for each atom, since equal ones cannot be decoupled."""
 NOISY_SPEEDUPS = (1.0, 1.5, 2.2)
@@ -239,9 +240,8 @@ def _fit(
         shared = np.array(classes)[active]
         senses = alternating_senses(shared, couplings[np.ix_(active, active)])
         classes = [active.index(atom) if atom in active else -1 for atom in range(len(couplings))]
-        fit = fit_beams(
-            replace(problem_of(classes), start=fit.controls[shared], senses=senses), report
-        )
+        finer = replace(problem_of(classes), start=fit.controls[shared], senses=senses)
+        fit = fit_beams(replace(finer, settings=settings_of(block, finer.patches)), report)
     guards = int(limits.guard_ns > 0)
     own = np.pad(fit.controls[np.array(classes)[active]], ((0, 0), (guards, guards), (0, 0)))
     controls = np.zeros((len(couplings), *own.shape[1:]))
@@ -262,12 +262,12 @@ def _plane_weights(
 ) -> tuple[float, ...]:
     strength = unit_couplings([gate.atoms for gate in block.gates], couplings)
     gate_of = {atom: k for k, gate in enumerate(block.gates) for atom in gate.atoms}
-    return tuple(
-        FAR_WEIGHT
-        if p.gates == 2 and strength[gate_of[p.atoms[0]], gate_of[p.atoms[-1]]] <= STRONG
-        else 1.0
-        for p in patches
-    )
+
+    def of_pair(patch: Patch) -> float:
+        is_near = strength[gate_of[patch.atoms[0]], gate_of[patch.atoms[-1]]] > STRONG
+        return NEAR_WEIGHT if is_near else FAR_WEIGHT
+
+    return tuple(of_pair(patch) if patch.gates == 2 else 1.0 for patch in patches)
 
 
 def pooled_fields(fields: np.ndarray, classes: np.ndarray) -> np.ndarray:

@@ -33,6 +33,7 @@ class Level(NamedTuple):
 
 PAIRS = Level(2, (16, 4))
 ROUGH = Level(2, (16, 4, 4))
+WIDE = Level(2, (16, 8, 8))
 FINE = Level(3, (16, 16, 8))
 
 
@@ -62,17 +63,11 @@ class BeamCosts:
     def cost(self, segments: int, level: Level, pool: Executor | None = None) -> Cost:
         """Not to be shared by threads. A `pool` plays its parts at once, to the same result."""
         if (segments, level) not in self._objectives:
-            if (limits := self._problem.limits).blur_ns:
-                edges, cuts, kicks = blurred_grid(segments, level.nodes, limits)
-                felt = blurred_response(segments, edges, limits)
-            else:
-                edges, cuts, kicks = gauss_grid(segments, level.nodes)
-                felt = response(segments, edges)
-            probes, turns = list(self._probes(level)), self._turns(felt, edges)
+            probes, timing = list(self._probes(level)), self._timing(segments, level)
             large = sum(len(p.kinds) > 4 for p in probes)
             parts = 1 if large < 8 else 2 if large < 16 else 4
             self._objectives[segments, level] = [
-                Objective(probes[k::parts], cuts, kicks * self._dt, turns) for k in range(parts)
+                Objective(probes[k::parts], *timing) for k in range(parts)
             ]
         players = [objective.player() for objective in self._objectives[segments, level]]
         each, penalty = pool.map if pool and players[1:] else map, POWER_PENALTY / segments
@@ -83,6 +78,22 @@ class BeamCosts:
             return value + penalty * x.dot(x), slopes.sum(0) + 2 * penalty * x
 
         return cost
+
+    def unitaries(self, x: np.ndarray) -> list[np.ndarray]:
+        """What the beams do on each patch, of a block that takes any input."""
+        problem = self._problem
+        each = zip(problem.patches, problem.classes, strict=True)
+        probes = [probe(patch, own, most_columns=len(patch.inputs)) for patch, own in each]
+        return Objective(probes, *self._timing(len(x) // (2 * problem.beams), FINE)).finals(x)
+
+    def _timing(self, segments: int, level: Level) -> tuple[np.ndarray, np.ndarray, Turns]:
+        if (limits := self._problem.limits).blur_ns:
+            edges, cuts, kicks = blurred_grid(segments, level.nodes, limits)
+            felt = blurred_response(segments, edges, limits)
+        else:
+            edges, cuts, kicks = gauss_grid(segments, level.nodes)
+            felt = response(segments, edges)
+        return cuts, kicks * self._dt, self._turns(felt, edges)
 
     def _turns(self, felt: sparse.coo_array, edges: np.ndarray) -> Turns:
         beams = self._problem.beams

@@ -8,6 +8,7 @@ one class share a fit.
 import math
 from collections.abc import Callable, Iterable
 from concurrent.futures import Executor
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -15,14 +16,15 @@ from scipy.optimize import Bounds
 
 from analog_vec.fitting.cache import Arrays, cached
 from analog_vec.fitting.search import Point, all_cores, best, descend, in_parallel
-from analog_vec.targets.beams.cost import FINE, PAIRS, ROUGH, BeamCosts, Level
+from analog_vec.fitting.surroundings import Aim
+from analog_vec.targets.beams.cost import FINE, PAIRS, ROUGH, WIDE, BeamCosts, Level
 from analog_vec.targets.beams.modulator import least_amplitudes
 from analog_vec.targets.beams.problem import QUIET_DECAY_RATE, BeamFit, BeamProblem
 from analog_vec.targets.beams.refocusing import IsingStep, refocusing_start
 
 GOOD_ENOUGH = 0.01
 """Below this cost for each class the block works, and only its duration is left to tune."""
-MOST_DURATIONS = 12
+MOST_DURATIONS, MOST_LENGTHENINGS = 12, 3
 REFOCUSING_STRETCH = 2.3
 """Cancelling a lattice's diagonals halves its bonds, and the π pulses take their time too."""
 STALL = 0.002
@@ -87,15 +89,16 @@ class _Search:
         return self._explore(segments, range(4, 4 + self._scaled(32)), keep=self._scaled(10))
 
     def _lengthened(self, winner: Point) -> Point:
-        """Under decay a duration is chosen where the cost still falls steeply.
+        """Where the cost still falls steeply with the duration, compare finished fits.
 
-        Rough fits misjudge that, since longer ones converge later. So finished ones are compared.
+        Rough ones misjudge it, since longer fits converge later.
         """
-        rate = self.problem.disturbance.decay_rate
-        while rate > QUIET_DECAY_RATE and self.problem.effort >= 1:
+        rate, beams = self.problem.disturbance.decay_rate, self.problem.beams
+        for _ in range(MOST_LENGTHENINGS * (self.problem.effort >= 1)):
             segments = self._segments(winner.x)
             more = math.ceil(0.06 * segments)
-            if winner.cost < 3 * rate * more * self.dt * self.problem.beams:
+            price = 3 * rate * more * self.dt if rate > QUIET_DECAY_RATE else GOOD_ENOUGH / 2
+            if winner.cost < price * beams:
                 break
             longer = self._polish(self._rivals(segments + more), 1000)
             if self._error(longer) >= self._error(winner):
@@ -124,7 +127,20 @@ class _Search:
         opposed[..., 0] = field + (angles[..., 0] - field) * np.c_[list(self.problem.senses)]
         starts = [self._jittered(x.ravel(), JITTER / 5, 0) for x in (opposed, angles)]
         first, second = self._descend_all(starts, PAIRS, 100)
-        return self._polish([first if first.cost < 3 * second.cost else second], 1600)
+        point = first if first.cost < 3 * second.cost else second
+        if not self.problem.settings:
+            return self._polish([point], 1600)
+        return self._among_neighbours(self._descend_alone(point, ROUGH, self._scaled(1000)))
+
+    def _among_neighbours(self, point: Point) -> Point:
+        problem, rounds = self.problem, [(WIDE, 200)] * self._scaled(7) + [(FINE, 40)] * 3
+        aim = Aim(problem.patches, problem.settings, problem.free_phases)
+        for level, iterations in rounds:
+            self._advance(0.2)
+            patches = aim.after(self.costs.unitaries(point.x))
+            self.costs = BeamCosts(replace(problem, patches=patches))
+            point = self._descend_alone(point, level, iterations)
+        return point
 
     def _jittered(self, x: np.ndarray, spread: float, seed: int) -> np.ndarray:
         return x + spread * np.random.default_rng(seed).normal(size=len(x))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from analog_vec.fitting.patches import Patch
+from analog_vec.fitting.surroundings import Setting
 from analog_vec.targets.beams.refocusing import IsingStep
 
 QUIET_DECAY_RATE = 0.001
@@ -60,6 +61,8 @@ class BeamProblem:
     """The controls of a fit with fewer classes, which this one refines."""
     senses: tuple[int, ...] = ()
     """For each class ±1, unlike for near atoms that had one class in `start`."""
+    settings: tuple[Setting, ...] = ()
+    """Of each patch, where every atom has a class of its own and a refinement can use them."""
 
     @property
     def beams(self) -> int:
