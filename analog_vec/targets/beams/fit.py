@@ -80,7 +80,7 @@ class _Search:
         if step and chosen.cost > 2 * (self._error(chosen) - chosen.cost):
             refocused = self._from_refocusing(step, chosen)
             if self._error(refocused[0]) < self._error(chosen):
-                return self._polish(refocused, 1200)
+                return self._polish(refocused, 3000)
         return self._lengthened(
             self._polish([chosen, *self._rivals(self._segments(chosen.x))], 1000)
         )
@@ -133,7 +133,7 @@ class _Search:
         return self._among_neighbours(self._descend_alone(point, ROUGH, self._scaled(1000)))
 
     def _among_neighbours(self, point: Point) -> Point:
-        problem, rounds = self.problem, [(WIDE, 200)] * self._scaled(7) + [(FINE, 40)] * 3
+        problem, rounds = self.problem, [(WIDE, 300)] * self._scaled(10) + [(FINE, 40)] * 3
         aim = Aim(problem.patches, problem.settings, problem.free_phases)
         for level, iterations in rounds:
             self._advance(0.2)
