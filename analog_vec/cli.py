@@ -1,5 +1,7 @@
 """The command line. Heavy imports wait inside the commands, so that --help answers at once."""
 
+import atexit
+import gc
 import json
 import sys
 import warnings
@@ -309,6 +311,9 @@ def _session() -> Iterator[Progress]:
 
 
 def main() -> None:
+    # Imports make millions of lasting objects, which each collection and the exit would walk.
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)
     # A console that cannot show µ or ± should not lose the results over it.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):

@@ -114,3 +114,10 @@ def test_a_quiet_machine_keeps_its_raw_values_and_says_so():
     np.testing.assert_array_equal(results.size.stderr, results.size.raw.stderr)
     assert results.corrections[-1].name == "raw_kept"
     assert any("t = 0.5, 1 the values are the raw ones" in w for w in results.warnings)
+
+
+def test_twins_swapped_with_their_originals_are_not_extrapolated():
+    manifest, counts = run(10**5)
+    other = {"1": "3", "3": "1"}
+    swapped = {name: counts[name[:-1] + other[name[-1]]] for name in counts}
+    assert any("files are swapped" in w for w in analyze_counts(manifest, swapped).warnings)
