@@ -66,7 +66,8 @@ def test_a_total_is_spent_to_the_last_shot_and_most_on_the_signals(tmp_path):
     manifest = analog_vec.compile(tables("lab", total_shots=500_001), tmp_path)
     shots = {entry.id: entry.shots for entry in manifest.sequences}
     assert sum(shots.values()) == 500_001
-    assert shots["t1"] > shots["t0"] > shots["t1-stretched"] > shots["readout-ground"]
+    assert shots["t1"] > shots["t0"] > shots["t1-reference-stretched"]
+    assert shots["t1-stretched"] > shots["t1-reference"] > shots["readout-ground"]
 
 
 @pytest.mark.parametrize(
