@@ -104,7 +104,9 @@ class _Crew:
                 # Unlike multiprocessing, it does not run the user's script again in each process.
                 from loky import ProcessPoolExecutor
 
-                self._pools.append(pool := ProcessPoolExecutor(1))
+                # Or it takes loaded kernels for a leak, and starts the process again.
+                pool = ProcessPoolExecutor(1, env={"LOKY_MAX_MEMORY_LEAK_SIZE": "4e9"})
+                self._pools.append(pool)
                 started = pool.submit(callable, self._work)
             started.result()
         except Exception:

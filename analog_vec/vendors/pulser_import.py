@@ -71,7 +71,7 @@ def _is_square(document: dict[str, Any]) -> bool:
 
     def is_plain(step: dict[str, Any]) -> bool:
         if step["op"] != "pulse":
-            return step["op"] == "target" and isinstance(step["target"], list)
+            return step["op"] == "target" and isinstance(step["target"], int | list)
         both = step["amplitude"], step["detuning"]
         waveforms = (piece for waveform in both for piece in waveform.get("waveforms", [waveform]))
         return step["post_phase_shift"] == 0 and all(w.get("kind") == "constant" for w in waveforms)
@@ -94,17 +94,30 @@ def _built(document: dict[str, Any]) -> pulser.Sequence:
         elif step["op"] == "target":
             sequence.target_index(step["target"], step["channel"])
         elif step["op"] == "pulse":
-            amplitude, detuning = (
-                _Samples(waveform_samples(step[k])) for k in ("amplitude", "detuning")
-            )
-            pulse = pulser.Pulse(amplitude, detuning, float(step["phase"]))
-            sequence.add(pulse, step["channel"], step["protocol"])
+            sequence.add(_pulse(step), step["channel"], step["protocol"])
         else:
             waveform = _Samples(waveform_samples(step["waveform"]))
             sequence.add_dmm_detuning(waveform, step["dmm_name"], step["protocol"])
     if document["measurement"] is not None:
         sequence.measure(document["measurement"])
     return sequence
+
+
+def _pulse(step: dict[str, Any]) -> pulser.Pulse:
+    both, phase = (step["amplitude"], step["detuning"]), float(step["phase"])
+    if all(waveform["kind"] == "constant" for waveform in both):
+        return _square_pulse(*((one["duration"], one["value"]) for one in both), phase)
+    return pulser.Pulse(*(_Samples(waveform_samples(waveform)) for waveform in both), phase)
+
+
+@lru_cache(maxsize=4096)
+def _square_pulse(
+    amplitude: tuple[int, float], detuning: tuple[int, float], phase: float
+) -> pulser.Pulse:
+    """From durations and values. The sequences of a run share most of their pulses."""
+    return pulser.Pulse(
+        *(_Samples(np.full(ns, float(v))) for ns, v in (amplitude, detuning)), phase
+    )
 
 
 def _check_length(duration_ns: int) -> None:
