@@ -27,6 +27,8 @@ GOOD_ENOUGH = 0.01
 MOST_DURATIONS, MOST_LENGTHENINGS = 12, 3
 REFOCUSING_STRETCH = 2.3
 """Cancelling a lattice's diagonals halves its bonds, and the π pulses take their time too."""
+REVERSING_STRETCH = 3.3
+"""The same where some bonds must also change sign, as on a triangular lattice."""
 STALL = 0.002
 JITTER = 0.1
 """In rad, on a start that is too symmetric for the descent to leave its kind."""
@@ -108,7 +110,8 @@ class _Search:
 
     def _from_refocusing(self, step: IsingStep, rival: Point) -> list[Point]:
         shortest = self.problem.shortest_us / self.dt
-        segments = round(max(REFOCUSING_STRETCH * shortest, 1.1 * self._segments(rival.x)))
+        stretch = REVERSING_STRETCH if (step.angles < 0).any() else REFOCUSING_STRETCH
+        segments = round(max(stretch * shortest, 1.1 * self._segments(rival.x)))
 
         def from_seed(seed: int) -> Point:
             start = refocusing_start(step, segments, self.dt, seed).ravel()
