@@ -28,7 +28,7 @@ MOST_DURATIONS, MOST_LENGTHENINGS = 12, 3
 REFOCUSING_STRETCH = 2.3
 """Cancelling a lattice's diagonals halves its bonds, and the π pulses take their time too."""
 REVERSING_STRETCH = 3.3
-"""The same where some bonds must also change sign, as on a triangular lattice."""
+"""The same where many bonds must also change sign, as on a triangular lattice."""
 STALL = 0.002
 JITTER = 0.1
 """In rad, on a start that is too symmetric for the descent to leave its kind."""
@@ -110,7 +110,8 @@ class _Search:
 
     def _from_refocusing(self, step: IsingStep, rival: Point) -> list[Point]:
         shortest = self.problem.shortest_us / self.dt
-        stretch = REVERSING_STRETCH if (step.angles < 0).any() else REFOCUSING_STRETCH
+        reverses = 2 * (step.angles < 0).sum() > (step.angles > 0).sum()
+        stretch = REVERSING_STRETCH if reverses else REFOCUSING_STRETCH
         segments = round(max(stretch * shortest, 1.1 * self._segments(rival.x)))
 
         def from_seed(seed: int) -> Point:
