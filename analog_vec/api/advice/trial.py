@@ -101,7 +101,7 @@ def _trial(tables: Mapping[str, Any], draft_effort: float | None, progress: Prog
 
     def results(noise: Noise | None) -> Results:
         jobs = paid if noise else [_one_tile(job, NOISE_FREE_SHOTS // signals) for job in paid]
-        trajectories = max(TRAJECTORIES * (4 if asked.initial else 1) // signals, 3)
+        trajectories = max(TRAJECTORIES * (4 if asked.initial else 1) // signals, 8)
         outcomes = emulate_jobs(jobs, noise=noise, seed=asked.seed, trajectories=trajectories)
         return analyze_counts(manifest, {o.id: Counts.from_table(o.counts) for o in outcomes})
 
