@@ -10,7 +10,7 @@ from concurrent.futures import BrokenExecutor
 from queue import SimpleQueue
 from typing import Any, TypeVar
 
-from analog_vec.emulation.resources import available_bytes, cores
+from analog_vec.emulation.resources import available_bytes, cores, sharing_cores
 from analog_vec.emulation.workers import connect, finished_on_cluster
 from analog_vec.errors import LimitError
 from analog_vec.progress import Progress, silent
@@ -62,13 +62,14 @@ def _locally(
     work: Callable[[Item, Progress], Result], items: Sequence[Item], progress: Progress
 ) -> Iterator[tuple[int, Result]]:
     """This process works too, and another takes items only once it has started."""
-    crew = _Crew(work, items)
-    for _ in range(min(cores(), len(items), available_bytes() // PROCESS_BYTES) - 1):
+    processes = max(min(cores(), len(items), available_bytes() // PROCESS_BYTES), 1)
+    crew = _Crew(work, items, processes)
+    for _ in range(processes - 1):
         threading.Thread(target=crew.assist, daemon=True).start()
     try:
         for _ in items:
             if crew.finished.empty() and (own := crew.take()):
-                yield own[0], work(own[1], progress)
+                yield own[0], _beside(crew.sharers, work, own[1], progress)
                 continue
             number, result, error = crew.finished.get()
             if isinstance(error, BrokenExecutor):
@@ -83,13 +84,28 @@ def _locally(
         crew.dismiss()
 
 
+def _beside(
+    processes: int, work: Callable[[Item, Progress], Result], item: Item, progress: Progress
+) -> Result:
+    with sharing_cores(processes):
+        return work(item, progress)
+
+
 class _Crew:
     """Further processes, each fed by a thread of this one."""
 
-    def __init__(self, work: Callable[[Any, Progress], Any], items: Sequence[Any]) -> None:
+    def __init__(
+        self, work: Callable[[Any, Progress], Any], items: Sequence[Any], processes: int
+    ) -> None:
+        self._processes = processes
         self.finished: SimpleQueue[tuple[int, Any, BaseException | None]] = SimpleQueue()
         self._work, self._waiting, self._pools = work, deque(enumerate(items)), list[Any]()
         self._lock, self._over = threading.Lock(), threading.Event()
+
+    @property
+    def sharers(self) -> int:
+        """Of the cores, for an item just taken. The last ones use those that fall idle."""
+        return min(self._processes, len(self._waiting) + 1)
 
     def take(self) -> tuple[int, Any] | None:
         with self._lock:
@@ -113,7 +129,8 @@ class _Crew:
             return  # a process that cannot start leaves the work to the others
         while own := self.take():
             try:
-                self.finished.put((own[0], pool.submit(self._work, own[1], silent).result(), None))
+                call = pool.submit(_beside, self.sharers, self._work, own[1], silent)
+                self.finished.put((own[0], call.result(), None))
             except BaseException as error:
                 self.finished.put((own[0], None, error))
                 return

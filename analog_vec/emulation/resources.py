@@ -1,6 +1,8 @@
 """The memory and the cores that a job may use, and what each engine needs."""
 
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from decimal import Decimal
 from pathlib import Path
 
@@ -12,13 +14,25 @@ from analog_vec.devices.noise import Noise
 from analog_vec.errors import LimitError
 
 MPS_BOND = 256  # the largest bond dimension
+_SHARERS = ContextVar("sharers", default=1)
+
+
+@contextmanager
+def sharing_cores(processes: int) -> Iterator[None]:
+    """Within it, `cores` gives one process's share. Surplus threads only slow each other."""
+    token = _SHARERS.set(processes)
+    try:
+        yield
+    finally:
+        _SHARERS.reset(token)
 
 
 def cores() -> int:
     """Those that this process may run on, or NUMBA_NUM_THREADS if it is set."""
     asked = int(numba.config.NUMBA_NUM_THREADS)
     # Importing Braket's simulator sets the number to −1 for the whole process.
-    return asked if asked > 0 else int(numba.config.NUMBA_DEFAULT_NUM_THREADS)
+    every = asked if asked > 0 else int(numba.config.NUMBA_DEFAULT_NUM_THREADS)
+    return max(every // _SHARERS.get(), 1)
 
 
 def available_bytes() -> int:

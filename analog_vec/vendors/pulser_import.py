@@ -106,8 +106,10 @@ def _built(document: dict[str, Any]) -> pulser.Sequence:
 def _pulse(step: dict[str, Any]) -> pulser.Pulse:
     both, phase = (step["amplitude"], step["detuning"]), float(step["phase"])
     if all(waveform["kind"] == "constant" for waveform in both):
-        return _square_pulse(*((one["duration"], one["value"]) for one in both), phase)
-    return pulser.Pulse(*(_Samples(waveform_samples(waveform)) for waveform in both), phase)
+        first, second = ((one["duration"], one["value"]) for one in both)
+        return _square_pulse(first, second, phase)
+    amplitude, detuning = (_Samples(waveform_samples(waveform)) for waveform in both)
+    return pulser.Pulse(amplitude, detuning, phase)
 
 
 @lru_cache(maxsize=4096)
@@ -115,9 +117,8 @@ def _square_pulse(
     amplitude: tuple[int, float], detuning: tuple[int, float], phase: float
 ) -> pulser.Pulse:
     """From durations and values. The sequences of a run share most of their pulses."""
-    return pulser.Pulse(
-        *(_Samples(np.full(ns, float(v))) for ns, v in (amplitude, detuning)), phase
-    )
+    first, second = (_Samples(np.full(ns, float(value))) for ns, value in (amplitude, detuning))
+    return pulser.Pulse(first, second, phase)
 
 
 def _check_length(duration_ns: int) -> None:
