@@ -48,7 +48,7 @@ QUENCH = case("aquila", "ring", 4, operator="Z0", times=[0.5], shots=12_000, pro
 CASES = {
     "bell-lab": (BELL, "otoc.X", ["as declared"], 2000),
     "echo-lab": (ECHO, "otoc.Z", MACHINES, 800),
-    "quench-aquila": (QUENCH, "correlator.Z", ["as declared"], 40),
+    "quench-aquila": (QUENCH, "correlator.Z", ["as declared"], 200),
 }
 """The experiment, its quantity, its machines, and the trajectories of each sequence."""
 
