@@ -1,6 +1,9 @@
 """Read a Pulser sequence or a Braket program back, as any other program would."""
 
 import json
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from importlib import import_module
 from typing import Any
 
@@ -10,6 +13,18 @@ from analog_vec.text import parse_json
 from analog_vec.vendors.ahs_program import controls_from_ahs, program_from_braket
 from analog_vec.vendors.pulser_import import load_quickly, load_sequence
 
+_LOADED: ContextVar[dict[str, Controls] | None] = ContextVar("loaded", default=None)
+
+
+@contextmanager
+def loading_once() -> Iterator[None]:
+    """Keep what is loaded, by its text: for runs small enough to be compiled and held at once."""
+    token = _LOADED.set({})
+    try:
+        yield
+    finally:
+        _LOADED.reset(token)
+
 
 def is_braket(document: object) -> bool:
     return isinstance(document, dict) and "hamiltonian" in document
@@ -17,6 +32,15 @@ def is_braket(document: object) -> bool:
 
 def load_controls(text: str, name: str) -> Controls:
     """What the atoms feel when the file is played."""
+    loaded = _LOADED.get()
+    if loaded is None:
+        return _controls(text, name)
+    if text not in loaded:
+        loaded[text] = _controls(text, name)
+    return loaded[text]
+
+
+def _controls(text: str, name: str) -> Controls:
     document = parse_json(text, name)
     if is_braket(document):
         return controls_from_ahs(program_from_braket(document, name))

@@ -9,7 +9,7 @@ import pytest
 from analog_vec.devices.device import device_named
 from analog_vec.emulation.controls import controls_from_pulser
 from analog_vec.errors import DataError
-from analog_vec.vendors.sequence_file import load_controls
+from analog_vec.vendors.sequence_file import load_controls, loading_once
 
 
 def sequence_of(shift):
@@ -38,3 +38,13 @@ def test_a_pulse_beyond_the_device_is_refused():
     document["operations"][-1]["amplitude"]["value"] = 63.0
     with pytest.raises(DataError, match="Pulser refuses"):
         load_controls(json.dumps(document), "x")
+
+
+def test_files_of_one_name_are_kept_apart_and_only_while_asked():
+    first, second = (sequence_of(shift).to_abstract_repr() for shift in (0, 0.5))
+    with loading_once():
+        kept = load_controls(first, "x")
+        assert load_controls(first, "y") is kept
+        other = load_controls(second, "x")
+    assert np.allclose(other.drive, controls_from_pulser(sequence_of(0.5)).drive)
+    assert load_controls(first, "x") is not kept

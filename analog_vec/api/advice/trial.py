@@ -27,6 +27,7 @@ from analog_vec.runs.playback import job_of
 from analog_vec.runs.run_folder import RunFolder
 from analog_vec.targets.registry import target_for
 from analog_vec.theory.exact import exact_values
+from analog_vec.vendors.sequence_file import loading_once
 
 DRAFT_SITES = {"chain": 5, "ring": 6}
 BLOCKADED_EXTRA = 4
@@ -93,7 +94,7 @@ def _trial(tables: Mapping[str, Any], draft_effort: float | None, progress: Prog
             f"{atoms} atoms are more than the {most} that are tried", value=atoms, limit=most
         )
     exact = exact_values(asked)
-    with tempfile.TemporaryDirectory() as name:
+    with tempfile.TemporaryDirectory() as name, loading_once():
         manifest, folder = write_run(tables, name, progress), RunFolder(Path(name))
         noise, entries = asked.device.published_noise, manifest.sequences
         paid = [job_of(folder, manifest, entry, noise) for entry in entries]
