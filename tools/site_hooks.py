@@ -28,8 +28,6 @@ def on_files(files, config):
     pages = {"index.md": readme, "notebook.md": notebook_page(), "reference.md": reference_page()}
     for name, text in pages.items():
         files.append(File.generated(config, name, content=text))
-    wrap = ".md-typeset pre > code { white-space: pre-wrap; font-size: 0.8em }"
-    files.append(File.generated(config, "wrap.css", content=wrap))
     # Files of the repository that a page links to are served as text.
     texts = [page.content_string for page in files.documentation_pages()]
     for path in sorted({path for text in texts for path in OUTSIDE.findall(text)}):
