@@ -42,7 +42,7 @@ plugins:
             show_source: false
             docstring_section_style: list
 
-# tools/site_hooks.py makes index.md, notebook.md, reference.md and wrap.css.
+# tools/site_hooks.py makes index.md, notebook.md and reference.md.
 nav:
   - Home: index.md
   - Learn:
@@ -65,4 +65,5 @@ nav:
       - api.md
       - reference.md
       - accuracy.md
+      - paper-map.md
       - architecture.md

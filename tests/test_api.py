@@ -67,7 +67,7 @@ def test_the_manual_lists_every_key_of_the_experiment_file():
     assert not keys - set(re.findall(r"`\[*(\w+)\]*`", page))
 
 
-PAPER = rows("architecture.md", "## Map of the paper", "### What is left")
+PAPER = rows("paper-map.md", stop="## What is left")
 
 
 @pytest.mark.parametrize("name", sorted({name for row in PAPER for name in quoted(row[1])}))
