@@ -16,6 +16,7 @@ from scipy.spatial.distance import pdist
 
 from analog_vec.devices.ahs import AhsLimits, ahs_limits, pulser_specs
 from analog_vec.devices.beams import LocalBeams, local_beams_of
+from analog_vec.devices.faults import cause_of
 from analog_vec.devices.limits import LONGEST_NS, MapLimits
 from analog_vec.devices.noise import Noise, noise_from_table, noise_to_table
 from analog_vec.devices.performance import performance_noise
@@ -238,10 +239,9 @@ def device_from_json(text: str, source: str) -> Device:
     except AnalogVecError:
         raise
     except Exception as error:  # Pulser wraps some faults and lets others through
-        cause = str(error.__cause__ or error).splitlines()[0][:200]
         raise InputError(
-            f"{source} is not a device ({cause}); save one with Pulser's "
-            "device.to_abstract_repr() or Braket's device.properties.json()",
+            f"{source} is not a device ({cause_of(error)}); correct it, or save one with "
+            "Pulser's device.to_abstract_repr() or Braket's device.properties.json()",
             value=source,
         ) from None
     limits = ahs_limits(document, source)

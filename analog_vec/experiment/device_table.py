@@ -6,6 +6,7 @@ from typing import Any
 from pydantic import field_validator, model_validator
 
 from analog_vec.devices.device import Device, PulserDevice, device_from_json, device_named
+from analog_vec.devices.faults import refuse_repeated_keys
 from analog_vec.errors import InputError
 from analog_vec.experiment.table import Table
 from analog_vec.text import read_text
@@ -39,7 +40,9 @@ def with_definition(table: DeviceTable, folder: Path) -> DeviceTable:
     """The table with the text of its file, whose path counts from `folder`."""
     if table.file is None or table.definition is not None:
         return table
-    return table.model_copy(update={"definition": read_text(folder / table.file)})
+    text = read_text(folder / table.file)
+    refuse_repeated_keys(text, table.file)
+    return table.model_copy(update={"definition": text})
 
 
 def device_from_table(table: DeviceTable) -> Device:
