@@ -191,6 +191,9 @@ def _refusal(fault: Any) -> AnalogVecError:
         message = f"unknown {where}; the nearest is {nearest!r}, out of {', '.join(valid)}"
         return InputError(message, value=key, limit=valid)
     if fault["type"] == "missing":
+        if len(keys) > 1:
+            message = f"{place} lacks the key {keys[-1]!r}; add it"
+            return InputError(message, value=keys[-1])
         return InputError(f"{place} is missing; add it", value=fault["loc"][-1])
     reason = "must be a table" if fault["type"] == "model_type" else fault["msg"]
     reason = reason.removeprefix("Value error, ")

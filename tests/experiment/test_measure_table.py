@@ -59,3 +59,8 @@ def test_requests_get_one_name_each_and_survive_json():
 def test_refusals(measure, message):
     with pytest.raises(AnalogVecError, match=message):
         experiment_from_tables(tables(measure))
+
+
+def test_a_key_that_an_entry_lacks_is_named():
+    with pytest.raises(AnalogVecError, match="superoperators lacks the key 'name'"):
+        read_tables(tables({"superoperators": [{"terms": ["X0 | X0"]}]}))
