@@ -164,7 +164,7 @@ def numbers_figure(
     source = SOURCES[results.source]
     lines = [
         (context.closed, "Theory without channels or β", ".", "0.55", 7),
-        (context.noise_free, "Compiled, no noise", "s--", GREEN, 8),
+        (context.noise_free, "Compiled, no noise", "s", GREEN, 8),
     ]
     for axes, path in zip(grid, paths, strict=False):
         draw_theory(axes, results.times, context, path, (), "black")

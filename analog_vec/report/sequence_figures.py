@@ -12,7 +12,6 @@ from matplotlib.lines import Line2D
 from analog_vec.report.context import Timeline
 from analog_vec.report.style import (
     BLUE,
-    GREEN,
     ORANGE,
     PALETTE,
     WIDTH,
@@ -126,7 +125,7 @@ def timeline_figure(manifest: Manifest, timeline: Timeline) -> Figure:
     blocks = next((entry.blocks for entry in manifest.sequences if entry.id == timeline.id), ())
     drives = [("Ω", timeline.drive.real, BLUE)]
     if np.abs(timeline.drive.imag).max(initial=0) > 1e-6:
-        drives = [("Ω cos φ", timeline.drive.real, BLUE), ("Ω sin φ", timeline.drive.imag, GREEN)]
+        drives = [("Ω cos φ", timeline.drive.real, BLUE), ("Ω sin φ", timeline.drive.imag, "black")]
     if (timeline.drive == timeline.drive[:, :1]).all():
         figure = _map_timeline(drives, timeline.detuning)
     else:
