@@ -54,7 +54,9 @@ def on_page_content(content, **_):
 
 def equation(found):
     mathml = convert(found[1], display="block")
-    return f'<div style="font-size: 1.15em; margin: 1em 0; overflow-x: auto">{mathml}</div>'
+    # A box that scrolls also clips, and without a math font the powers reach beyond it.
+    style = "font-size: 1.15em; margin: 0.5em 0; padding: 0.5em 0; overflow-x: auto"
+    return f'<div style="{style}">{mathml}</div>'
 
 
 def public_paths():
