@@ -47,7 +47,7 @@ def cause_of(error: BaseException) -> str:
 
 def _schema_faults(error: Any) -> list[Any]:
     """Where the schema allows several kinds, as of channels, those of the nearest kind."""
-    kinds = defaultdict(list)
+    kinds: dict[int, list[Any]] = defaultdict(list)
     for inner in error.context:
         kinds[inner.relative_schema_path[0]] += _schema_faults(inner)
     return min(kinds.values(), key=_distance, default=[error])
