@@ -117,6 +117,10 @@ def _square_pulse(
     amplitude: tuple[int, float], detuning: tuple[int, float], phase: float
 ) -> pulser.Pulse:
     """From durations and values. The sequences of a run share most of their pulses."""
+    if not amplitude[1]:  # Pulser takes only this form for a wait, which has no phase to jump from
+        return pulser.Pulse(
+            pulser.ConstantWaveform(*amplitude), pulser.ConstantWaveform(*detuning), phase
+        )
     first, second = (_Samples(np.full(ns, float(value))) for ns, value in (amplitude, detuning))
     return pulser.Pulse(first, second, phase)
 

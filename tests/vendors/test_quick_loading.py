@@ -1,6 +1,7 @@
 """The shortcut for square pulses plays, and refuses, as Pulser's own reader does."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pulser
@@ -48,3 +49,15 @@ def test_files_of_one_name_are_kept_apart_and_only_while_asked():
         other = load_controls(second, "x")
     assert np.allclose(other.drive, controls_from_pulser(sequence_of(0.5)).drive)
     assert load_controls(first, "x") is not kept
+
+
+def test_a_pulse_without_amplitude_is_a_wait_as_in_pulser():
+    lab = device_named("lab").specs
+    beams = tuple(replace(beam, mod_bandwidth=20) for beam in lab.channel_objects)
+    sequence = pulser.Sequence(pulser.Register({"q": (0, 0)}), replace(lab, channel_objects=beams))
+    sequence.declare_channel("a", "rydberg_local", initial_target="q")
+    for amplitude, phase in ((9, 0), (0, 1), (9, 0), (0, 0), (9, 2)):
+        sequence.add(pulser.Pulse.ConstantPulse(100, amplitude, 3, phase), "a")
+    found, right = load_controls(sequence.to_abstract_repr(), "x"), controls_from_pulser(sequence)
+    assert found.duration == right.duration
+    assert np.allclose(found.drive, right.drive)
