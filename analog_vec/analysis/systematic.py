@@ -26,6 +26,8 @@ DATA_SHEET_ERROR = 0.35
 """The share by which a machine's noise is taken to differ from the declared one."""
 LEFT_BY_MITIGATION = 0.08
 """Of the raw error: what is assumed where the rehearsal's trajectories are too few to tell."""
+UNDIVIDED = ("norm", "success_rate")
+"""No reference corrects these, so they keep all the bias of ancillas that are lost."""
 MOST_EXCESS = 5.0
 _NEIGHBOURS, _MOST_GROWTH = 5, 3
 _REACHED = 0.15
@@ -36,7 +38,7 @@ def with_systematic(results: Results, rehearsal: Rehearsal, progress: Progress =
     """The same values and standard errors, each with its systematic error."""
     sizer = Sizer(results, rehearsal, progress)
     quantities = {
-        path: sizer(estimate, lambda trial, path=path: trial[path])  # type: ignore[misc]
+        path: sizer(estimate, lambda trial, path=path: trial[path], path not in UNDIVIDED)  # type: ignore[misc]
         for path, estimate in results.quantities.items()
     }
     bell = results._bell
@@ -67,12 +69,13 @@ class _Errors:
     def mapped(self, linear: Callable[[np.ndarray], np.ndarray]) -> "_Errors":
         return _Errors(*(linear(trials) for trials in vars(self).values()))
 
-    def variances(self, excess: float) -> dict[str, np.ndarray]:
+    def variances(self, excess: float, is_divided: bool = True) -> dict[str, np.ndarray]:
         """By cause, on a machine with `excess` times the declared noise."""
         pulses = self.pulses[0]
         if not len(self.noise):
             return {PULSES: pulses**2}
-        noise, doubt = _resolved(self.noise, LEFT_BY_MITIGATION * self.raw_noise.mean(axis=0))
+        typical = LEFT_BY_MITIGATION * self.raw_noise.mean(axis=0) if is_divided else np.inf
+        noise, doubt = _resolved(self.noise, typical)
         static = self.static.mean(axis=0) if len(self.static) else 0.0
         # Pulses are fitted for the noise, so their errors partly cancel. Each bears its share.
         bias = (pulses + noise + static) ** 2
@@ -97,11 +100,11 @@ class Sizer:
         """Without the trials' results, which are large and can be had again."""
         return {k: v for k, v in vars(self).items() if k != "_trials"} | {"_progress": silent}
 
-    def __call__(self, estimate: Estimate, pick: Pick) -> Estimate:
+    def __call__(self, estimate: Estimate, pick: Pick, is_divided: bool = True) -> Estimate:
         values = _Values(self, pick, estimate.value.shape)
 
         def variances(own: Estimate, is_raw: bool) -> dict[str, np.ndarray]:
-            parts = values.errors(is_raw).variances(self.excess)
+            parts = values.errors(is_raw).variances(self.excess, is_divided)
             parts = {cause: self._at_all_times(part) for cause, part in parts.items()}
             for cause, part in parts.items():
                 take = self._rehearsal.pulses if cause == PULSES else self._rehearsal.noise
@@ -299,7 +302,7 @@ def _with(estimate: Estimate, variances: Mapping[str, np.ndarray]) -> Estimate:
     return with_causes(estimate, {cause: np.sqrt(part) for cause, part in variances.items()})
 
 
-def _resolved(trials: np.ndarray, typical: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _resolved(trials: np.ndarray, typical: np.ndarray | float) -> tuple[np.ndarray, np.ndarray]:
     """The mean that endless trajectories would give, and the variance of that guess.
 
     Where the trials do not resolve it, it is expected to be as large as on the neighbours, less

@@ -219,3 +219,16 @@ def test_all_to_all_circuits_of_product_states_borrow_their_far_sites(tmp_path, 
     assert ideal.otoc["Z"].value[0, 3:] == pytest.approx(1, abs=1e-3)
     assert found.systematic[0, 6:].max() < 1e-3
     assert found.systematic.max() > 0
+
+
+def test_a_norm_keeps_the_error_that_few_trajectories_do_not_resolve(tmp_path):
+    asked = tables(2, "X1", [0.0], shots=200) | {
+        "device": {"name": "hybrid"},
+        "noise": {"preset": "hybrid"},
+        "channel": [{"kind": "amplitude_damping", "sites": [1], "p": 0.3}],
+    }
+    analog_vec.compile(asked, tmp_path)
+    analog_vec.emulate(tmp_path)
+    # A lost ancilla passes. An independent player gives 0.722 ± 0.007, where the norm is 1 − p.
+    bias = 0.722 - 0.7
+    assert bias / 3 < analyzed(tmp_path)["norm"].systematic[0] < 3 * bias
