@@ -14,6 +14,7 @@ from scipy.special import gammaln, xlogy
 from analog_vec.analysis.collect import Run, listing
 from analog_vec.analysis.known import Claim, Known
 from analog_vec.programs.decoding import BellDecoding, Decoding, InitialDecoding
+from analog_vec.programs.inversion import INVERTED_SUFFIX
 from analog_vec.runs.counts import Counts
 from analog_vec.runs.manifest import SequenceEntry
 
@@ -23,6 +24,8 @@ BETTER = 0.1
 """Other counts, or another reading of them, must be wrong in this much fewer shots to be named."""
 MISREAD_ANCILLAS = 0.15
 """For each shot that one ancilla rejects, this many may pass wrongly, with any bits."""
+MOST_FALSE_ONES = 0.15
+"""How much more often an atom may wrongly read 1 than 0."""
 STDERRS = 3
 FALSE_TWINS = 1e-3
 """A bound on the chance that an honest run is said to hold a copy."""
@@ -63,7 +66,7 @@ _FROM_INITIAL = {
 def check_counts(run: Run) -> list[str]:
     """Warnings about counts that cannot be those of their sequences."""
     known = Known(run)
-    return [*_copies(run, known), *_misfits(run, known), *_blanks(run)]
+    return [*_copies(run, known), *_misfits(run, known), *_blanks(run), *_unlike_halves(run)]
 
 
 def check_twins(twins: Run) -> list[str]:
@@ -240,6 +243,28 @@ def _blanks(run: Run) -> Iterator[str]:
         yield (
             f"Most shots of {listing(blank)} give the string of all I, which O(t) never does. They "
             "may be those of a reference or a calibration, or O was not written; check the files."
+        )
+
+
+def _unlike_halves(run: Run) -> Iterator[str]:
+    """An atom reads 1 in one half as often as 0 in the inverted one. Loss only takes 1s away."""
+    unlike = []
+    for entry in run.manifest.sequences:
+        how, plain = entry.decoding, entry.id.replace(INVERTED_SUFFIX, "")
+        if plain == entry.id or plain not in run.counts or not isinstance(how, BellDecoding):
+            continue
+        halves = run.counts[plain], run.counts[entry.id]
+        if all(half.shots for half in halves):
+            atoms = [atom for pair in how.pairs for atom in pair or ()]
+            ones = np.sum([half.weights @ half.bits[:, atoms] / half.shots for half in halves], 0)
+            doubt = STDERRS / 2 * np.sqrt(sum(1 / (len(h.batches) or h.shots) for h in halves))
+            if ones.max() > 1 + MOST_FALSE_ONES + doubt:
+                unlike.append(f"{plain} and {entry.id}")
+    if unlike:
+        yield (
+            "These sequences differ only by a flip of every atom, and their counts do not: "
+            f"{listing(unlike)}. One of them seems to hold another sequence's result; check the "
+            "files before using these values."
         )
 
 
