@@ -105,5 +105,7 @@ def _library(name: str) -> Any:
         return import_module(name)
     except ModuleNotFoundError:
         raise LimitError(
-            f"this needs {name}; run pip install {name}, or export the results as CSV", value=name
+            f'this needs {name}; install it with pip install "analog-vec[tables]", or export the '
+            "results as CSV",
+            value=name,
         ) from None
