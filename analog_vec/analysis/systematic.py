@@ -16,6 +16,7 @@ from analog_vec.analysis.from_counts import estimated_results
 from analog_vec.analysis.geometry import Front
 from analog_vec.analysis.radial import RadialFront
 from analog_vec.analysis.results import Pick, Results
+from analog_vec.analysis.surprises import surprises
 from analog_vec.analysis.unrehearsed import NOISE, PULSES
 from analog_vec.errors import AnalogVecError
 from analog_vec.progress import Progress, silent
@@ -47,9 +48,11 @@ def with_systematic(results: Results, rehearsal: Rehearsal, progress: Progress =
         bell = replace(bell, front=fronts)
     if bell and bell.radial:
         bell = replace(bell, radial=sizer.radial(bell.radial))
+    unlikely = surprises(np.array(results.times), quantities, sizer.expected)
     return replace(
         results,
         quantities=quantities,
+        warnings=(*results.warnings, *unlikely),
         readout_errors=results.readout_errors and sizer.readout(results.readout_errors),
         systematic_note=sizer.note(),
         _bell=bell,
@@ -182,6 +185,17 @@ class Sizer:
             errors,
             _Errors(values.of(pulses, "clean", True), noisy, noisy, static).variances(self.excess),
         )
+
+    def expected(self, path: str) -> np.ndarray:
+        """What perfect blocks give; NaN at the times that were rehearsed only in part."""
+        take, shape = self._rehearsal.pulses, self._results[path].value.shape
+        ideal = _Values(self, lambda trial: trial[path], shape).of(take, "ideal", True)[0]
+        is_cut = take.is_cut
+        for entry in self._results.manifest.sequences:
+            is_played = (entry.repeats or entry.id) in take.sequences
+            if entry.role == "signal" and (is_cut or not is_played):
+                ideal[entry.time_index] = np.nan
+        return ideal
 
     def note(self) -> str:
         """What the systematic errors cover, and how they were found."""
