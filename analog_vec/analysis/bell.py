@@ -61,6 +61,8 @@ def bell_results(run: Run) -> BellResults:
         front = {side: geometry.front(snapshots, run.manifest.times, side) for side in _SIDES}
     radial = None if front else radial_front(snapshots, run.manifest.times, run.experiment)
     warnings += radial_gaps(radial, run.times) if radial else _front_gaps(run, front)
+    places = [radial.radius] if radial else [side.position for side in (front or {}).values()]
+    warnings += _raw_fronts(run, snapshots, places)
     return BellResults(snapshots, sizes, found, front, warnings, radial)
 
 
@@ -101,17 +103,36 @@ def _joint_gaps(
     """A reason for what is null or not mitigated among the quantities of whole strings."""
     if lone := [time for time, s in zip(run.times, snapshots, strict=True) if s.shots == 1]:
         yield f"The stabilizer purity is null at t = {listing(lone)}: it needs two shots."
-    joint = "size variance and distribution, the stabilizer purity and any fronts"
+    joint = "size variance and distribution and the stabilizer purity"
+    fronts = ", and any fronts," * (snapshots[0].sites <= MAX_JOINT_SITES)
     known = weak_times(run.times, found["occupancy"])
     if others := [t for t in weak_times(run.times, found["size_distribution"]) if t not in known]:
         yield (
-            f"At t = {listing(others)} the {joint} may be the raw ones: for whole strings "
-            f"{TOO_WEAK}. {LEFT_RAW}"
+            f"At t = {listing(others)} the {joint}{fronts} may be the raw ones: for whole "
+            f"strings {TOO_WEAK}. {LEFT_RAW}"
         )
-    if found["occupancy"].raw is not None and found["size_distribution"].raw is None:
+    if (wide := np.array([s.calibrated and not s.core for s in snapshots])).any():
         yield (
-            f"The {joint} are not mitigated, which would need at most {MAX_JOINT_SITES} sites. "
-            "Occupancies, OTOCs and the mean size are."
+            f"At t = {listing(run.times[wide])} the {joint} are not mitigated, since O(t) may "
+            f"have reached over {MAX_JOINT_SITES} sites. Occupancies, OTOCs and the mean size are."
+        )
+
+
+def _raw_fronts(
+    run: Run, snapshots: Sequence[Snapshot], positions: Sequence[Estimate]
+) -> Iterator[str]:
+    """Only on a large lattice. `positions` are those of each side or direction."""
+    if snapshots[0].sites <= MAX_JOINT_SITES:
+        return
+    lost = np.zeros(len(run.times), dtype=bool)
+    for place in positions:
+        is_raw = np.isnan(place.value) | (place.value == (place.raw or place).value)
+        lost |= is_raw.reshape(len(lost), -1).any(axis=1)
+    if (lost := lost & [s.calibrated for s in snapshots]).any():
+        yield (
+            f"At t = {listing(run.times[lost])} some fronts are not mitigated: too many strings "
+            "end behind the few outermost sites that the reference can correct together. "
+            "Noise on far sites puts those fronts too far out. Use more shots or earlier times."
         )
 
 

@@ -111,6 +111,12 @@ def corrections_of(run: Run, snapshots: Sequence[Snapshot]) -> Iterator[Applied]
             run,
             np.where(has_reference, 0.0, np.nan),
         )
+    if not run.samples_evolution and any(cut := [len(s.reached) < s.sites for s in snapshots]):
+        method = (
+            "For mitigated fronts and whole strings, sites count as I if neither they nor their "
+            "neighbours are measurably occupied."
+        )
+        yield Applied.of("reach", method, run, np.where(cut, 0.0, np.nan))
     if any(snapshot.traceless and snapshot.reference for snapshot in snapshots):
         yield _identity_removal(run, snapshots)
 

@@ -71,8 +71,8 @@ class Mitigation:
             return main
         value, stderr = main.value.copy(), main.stderr.copy()
         if self.twins and any(step.lever for step in self.steps):
-            divided = main if self.divided is self.main else quantity(self.divided)
-            twin = quantity(self.twins)
+            divided = _corrected(main if self.divided is self.main else quantity(self.divided))
+            twin = _corrected(quantity(self.twins))
             for k, step in enumerate(self.steps):
                 if step.lever:
                     value[k], stderr[k] = _extrapolated(main[k], divided[k], twin[k], step)
@@ -173,6 +173,12 @@ def _at(path: str) -> Quantity:
 
 def _absent(one: Reduction) -> Estimate:
     return Estimate(*np.full((2, len(one.run.times)), np.nan))
+
+
+def _corrected(estimate: Estimate) -> Estimate:
+    """NaN where it is raw, as a twin's whole strings can be while its original's are not."""
+    is_raw = estimate.value == (estimate.raw or estimate).value
+    return replace(estimate, value=np.where(is_raw, np.nan, estimate.value))
 
 
 def _of_front(side: str, name: str) -> Quantity:

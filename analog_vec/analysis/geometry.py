@@ -107,7 +107,7 @@ def ends(
         centre = total / weight
         return np.array([centre]), mean(has_end * (place - centre) / weight, 1 / weight)[1]
 
-    last = Variable.of(snapshots, last_level, count + 1)
+    last = Variable.of(snapshots, last_level, count + 1, level_of)
     weights = last.estimate(lambda mean: mean(np.eye(count + 1, count), 1.0))
     return weights, last.estimate(position)[:, 0]
 

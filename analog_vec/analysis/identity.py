@@ -10,7 +10,7 @@ import numpy as np
 
 from analog_vec.analysis.estimate import Moments
 from analog_vec.analysis.measured import MIN_REFERENCE
-from analog_vec.analysis.mitigation import MAX_JOINT_SITES, Correction
+from analog_vec.analysis.mitigation import JOINT_WIDTHS, MAX_JOINT_SITES, Correction
 from analog_vec.analysis.readout import Readout
 from analog_vec.analysis.samples import Sample
 
@@ -26,11 +26,24 @@ def identity_weight(
     """None where the reference is too weak, or the terms of O lie too far apart."""
     (occupied, variance), (errors, error_variance) = _occupancy(signal), _occupancy(reference)
     excess = occupied - errors
-    joint = sorted(np.argsort(-excess, kind="stable")[:MAX_JOINT_SITES].tolist())
-    if any(term.isdisjoint(joint) for term in terms):
-        return None
-    others = excess > REACHED_STDERRS * np.sqrt(variance + error_variance)
-    others[joint] = False
+    reached = excess > REACHED_STDERRS * np.sqrt(variance + error_variance)
+    for width in JOINT_WIDTHS if len(excess) > MAX_JOINT_SITES else [len(excess)]:
+        joint = sorted(np.argsort(-excess, kind="stable")[:width].tolist())
+        if any(term.isdisjoint(joint) for term in terms):
+            break
+        others = reached & ~np.isin(np.arange(len(excess)), joint)
+        if weight := _weight_on(joint, others, signal, reference, readout):
+            return weight
+    return None
+
+
+def _weight_on(
+    joint: Sequence[int],
+    others: np.ndarray,
+    signal: Sequence[Sample],
+    reference: Sequence[Sample],
+    readout: Readout | None,
+) -> Moments | None:
     (signal, rate, rate_variance), (reference, base, base_variance) = (
         _reading_identity(samples, others) for samples in (signal, reference)
     )

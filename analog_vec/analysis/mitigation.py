@@ -22,6 +22,8 @@ from analog_vec.analysis.samples import UNSEEN_SHOTS, Sample, Tally, shot_errors
 
 MAX_JOINT_SITES = 8
 """The most sites that are corrected together, at a cost of 4^sites."""
+JOINT_WIDTHS = range(MAX_JOINT_SITES, 3, -1)
+"""Tried in turn on a large lattice, since the reference of fewer sites is stronger."""
 
 COMMUTES = np.array([[1.0, 1, 1, 1], [1, 1, -1, -1], [1, -1, 1, -1], [1, -1, -1, 1]])
 """+1 where two of the letters I, X, Y, Z commute, and −1 where they do not."""

@@ -9,6 +9,7 @@ from analog_vec.analysis.estimate import Estimate, over_times
 from analog_vec.analysis.factors import GROUND, Products
 from analog_vec.analysis.identity import Supports
 from analog_vec.analysis.measured import Measured, missing, mitigated, pooled
+from analog_vec.analysis.reach import Cone
 from analog_vec.analysis.readout import Readout
 from analog_vec.analysis.samples import Sample
 from analog_vec.analysis.snapshot import Snapshot
@@ -25,13 +26,14 @@ Sequences = Sequence[Played[BellDecoding]]
 def snapshots_of(run: Run) -> list[Snapshot]:
     """The decoded and post-selected Bell samples of each time."""
     snapshots, sites, traceless = [], run.manifest.sites, _traceless_terms(run)
+    cone = _cone(run)
     for roles in zip(run.played(BellDecoding), run.played(BellDecoding, "reference"), strict=True):
         signal, reference = (
             [Sample.decode(p.counts, p.decoding) for p in role if p.counts.shots] for role in roles
         )
         kept = tuple(one for sample in signal if (one := sample.post_selected()).shots)
         corrected, decay = _corrected(signal, run.readout), _corrected(reference, run.readout)
-        snapshots.append(Snapshot(sites, kept, corrected, decay, run.readout, traceless))
+        snapshots.append(Snapshot(sites, kept, corrected, decay, run.readout, traceless, cone))
     return snapshots
 
 
@@ -83,6 +85,12 @@ def explain_gaps(run: Run, snapshots: Sequence[Snapshot]) -> Iterator[str]:
             f"Too few reference shots passed post-selection at t = {listing(run.times[lost])}, "
             f"so the values there are not corrected for decay. {advice}"
         )
+
+
+def _cone(run: Run) -> Cone:
+    terms = (term for stage, _ in run.experiment.model.period for term in stage.terms)
+    joined = frozenset(tuple(site for site, _ in term) for term in terms if len(term) > 1)
+    return Cone(tuple(run.operator.support), joined)
 
 
 def _traceless_terms(run: Run) -> Supports:

@@ -26,7 +26,7 @@ def stabilizer_purity(snapshots: Sequence[Snapshot], order: int = 2) -> Estimate
             limit=(2, MAX_ORDER),
         )
     mitigated = [
-        s.whole.purity() if order == 2 and s.whole and s.shots > 1 else None for s in snapshots
+        s.core.purity() if order == 2 and s.core and s.shots > 1 else None for s in snapshots
     ]
     return over_times([_collisions(snapshot, order) for snapshot in snapshots], mitigated)[:, 0]
 

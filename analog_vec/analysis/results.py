@@ -378,10 +378,13 @@ class Results(Displayed):
         quantity, messages = cache(quantity), []
         if weak := weak_times(self.times, divided := quantity(self._mitigation.main)):
             messages.append(f"At t = {listing(weak)} values are raw: {TOO_WEAK}. {LEFT_RAW}")
-        is_calibrated = any(s.calibrated for s in self._mitigation.main.strings.snapshots)
-        if says_if_too_wide and divided.raw is None and is_calibrated:
+        snapshots = self._mitigation.main.strings.snapshots
+        is_raw = divided.value == (divided.raw or divided).value
+        wide = is_raw & [s.calibrated and not s.whole for s in snapshots]
+        if says_if_too_wide and wide.any():
             messages.append(
-                f"This quantity is not mitigated: it joins more than {MAX_JOINT_SITES} sites."
+                f"At t = {listing(np.array(self.times)[wide])} this quantity is not mitigated: it "
+                f"joins more than {MAX_JOINT_SITES} sites."
             )
         _warn(messages, stacklevel=5)
         return self._mitigation.estimate(quantity)

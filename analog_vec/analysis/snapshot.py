@@ -12,13 +12,15 @@ from analog_vec.analysis.estimate import Estimate, Moments, over_times
 from analog_vec.analysis.identity import Supports, identity_weight, removed
 from analog_vec.analysis.measured import missing
 from analog_vec.analysis.mitigation import (
+    JOINT_WIDTHS,
     MAX_JOINT_SITES,
     Correction,
     TracelessCorrection,
     string_index,
 )
+from analog_vec.analysis.reach import Cone
 from analog_vec.analysis.readout import Readout
-from analog_vec.analysis.samples import Sample, Tally, mean_of
+from analog_vec.analysis.samples import UNSEEN_SHOTS, Sample, Tally, mean_of
 from analog_vec.programs.decoding import LETTERS
 
 Mean = Callable[[np.ndarray, Any], Moments]
@@ -26,6 +28,12 @@ Mean = Callable[[np.ndarray, Any], Moments]
 
 Those that results keep are no closures, so that results can be pickled.
 """
+
+Label = Callable[[np.ndarray], np.ndarray]
+"""Takes letters (sites × rows) to a whole number for each row, by which of them are I."""
+
+MOST_BEHIND = 0.05
+"""Of the strings that end behind the sites on which a front is found. They are put just behind."""
 
 _CHUNK_STRINGS = 8192
 _SPELLING = bytes.maketrans(bytes(range(4)), LETTERS.encode())
@@ -46,6 +54,7 @@ class Snapshot:
     readout: Readout | None
     traceless: Supports
     """The sites of each term of O if the string of all I is known to have no weight; else empty."""
+    cone: Cone
 
     @property
     def shots(self) -> int:
@@ -75,15 +84,63 @@ class Snapshot:
         return removed(mean, worth, self.identity)
 
     @cached_property
+    def reached(self) -> Sequence[int]:
+        """The sites that may hold anything but I. A small lattice is taken whole."""
+        if self.sites <= MAX_JOINT_SITES or not (self.calibrated and self.reference):
+            return range(self.sites)
+        return self.cone.reached(self._each_site) or range(self.sites)
+
+    @cached_property
+    def core(self) -> Correction | None:
+        """On the sites reached, if they are few."""
+        core = self._divided(self.reached)
+        if core and core.reference and core.gain.all() and self.traceless:
+            return TracelessCorrection(**vars(core), labels=np.arange(4 ** len(self.reached)))
+        return core
+
+    @property
     def whole(self) -> Correction | None:
-        whole = self._divided(range(self.sites))
-        if whole and whole.reference and whole.gain.all() and self.traceless:
-            return TracelessCorrection(**vars(whole), labels=np.arange(4**self.sites))
-        return whole
+        """On all sites, if they are few."""
+        return self.core if self.sites <= MAX_JOINT_SITES else None
+
+    def mitigated_mean(self, label: Label, levels: np.ndarray | None = None) -> Mean | None:
+        """With `levels`, the label goes by the highest site that is not I, so those will do."""
+        is_enough = self.whole or (self.core and self.core.gain.all())
+        if levels is not None and self.calibrated and self.reference and not is_enough:
+            return self._outermost_mean(label, sorted(self.reached, key=levels.__getitem__))
+        if self.core is None:
+            return None
+        return partial(_mitigated_mean, self.core, self._labels(label, self.reached), None)
+
+    def _outermost_mean(self, label: Label, ranked: Sequence[int]) -> Mean | None:
+        """On as many of the last sites as the reference can bear."""
+        for width in (width for width in JOINT_WIDTHS if width < len(ranked)):
+            behind, *sites = ranked[-width - 1 :]
+            if (outer := self._on(sites)).gain.all():
+                empty = self.without_identity(outer.mean(np.eye(4**width, 1)), 1.0)[0][0]
+                labels = self._labels(label, sites)
+                labels[0] = self._labels(label, [behind])[1]
+                mean = partial(_mitigated_mean, outer, labels, self.identity)
+                return mean if empty <= MOST_BEHIND else None
+        return None
+
+    def _labels(self, label: Label, sites: Sequence[int]) -> np.ndarray:
+        """Of every string on these sites, in the order of `string_index`, with I elsewhere."""
+        shapes = np.zeros((self.sites, 2 ** len(sites)), dtype=np.uint8)
+        shapes[sites] = np.indices([2] * len(sites)).reshape(len(sites), -1)
+        by_shape = label(shapes).reshape([2] * len(sites))
+        return by_shape[np.ix_(*[[0, 1, 1, 1]] * len(sites))].ravel()
 
     def _divided(self, sites: Sequence[int]) -> Correction | None:
         if not self.calibrated or len(sites) > MAX_JOINT_SITES:
             return None
+        return self._each_site[sites[0]] if len(sites) == 1 else self._on(sites)
+
+    @cached_property
+    def _each_site(self) -> list[Correction]:
+        return [self._on([site]) for site in range(self.sites)]
+
+    def _on(self, sites: Sequence[int]) -> Correction:
         return Correction.of(self.corrected, self.reference, self.readout, sites)
 
     @cached_property
@@ -140,17 +197,21 @@ class Variable:
 
     @classmethod
     def of(
-        cls, snapshots: Sequence[Snapshot], label: Callable[[np.ndarray], np.ndarray], kinds: int
+        cls,
+        snapshots: Sequence[Snapshot],
+        label: Label,
+        kinds: int,
+        levels: np.ndarray | None = None,
     ) -> "Variable":
-        """`label` takes letters (sites × rows) to a number below `kinds` for each row."""
-
-        def mitigated(snapshot: Snapshot) -> Mean | None:
-            if (whole := snapshot.whole) is None:
-                return None
-            return partial(_mitigated_mean, whole, label(all_strings(snapshot.sites)))
-
+        """Labels are below `kinds`. `levels` are those of `Snapshot.mitigated_mean`."""
         raw = [s.raw_mean([label(one.letters) for one in s.signal], kinds) for s in snapshots]
-        return cls(raw, [mitigated(snapshot) for snapshot in snapshots])
+        mitigated = [s.mitigated_mean(label, levels) for s in snapshots]
+        if levels is None or snapshots[0].sites <= MAX_JOINT_SITES:
+            return cls(raw, mitigated)
+        # Raw fronts lie far outside mitigated ones, so a velocity must not mix the two.
+        if sum(map(bool, mitigated)) < min(2, len(snapshots)):
+            return cls(raw, [None] * len(raw))
+        return cls(raw, [mean or partial(_raw_mean, []) for mean in mitigated])
 
     def estimate(self, quantity: Callable[[Mean], Moments]) -> Estimate:
         """Evaluate a quantity made of averages, both raw and mitigated."""
@@ -175,8 +236,19 @@ def _raw_mean(tallies: Sequence[Tally], table: np.ndarray, step: Any) -> Moments
     return mean_of(tallies, [table] * len(tallies), step) if tallies else missing(table.shape[1])
 
 
-def _mitigated_mean(whole: Correction, labels: np.ndarray, table: np.ndarray, step: Any) -> Moments:
-    return whole.mean(table[labels], step)
+def _mitigated_mean(
+    part: Correction, labels: np.ndarray, identity: Moments | None, table: np.ndarray, step: Any
+) -> Moments:
+    """`identity` is the weight to be taken off the first string."""
+    # On a few sites of many, most quantities are 0 for every string.
+    used = table[np.unique(labels)].any(axis=0)
+    used[0] = True
+    steps = np.broadcast_to(step, used.shape)
+    value, variance = np.zeros(len(used)), UNSEEN_SHOTS * (steps / part.signal.shots) ** 2
+    value[used], variance[used] = part.mean(table[:, used][labels], steps[used])
+    if np.isnan(value).any():
+        value[~used] = variance[~used] = np.nan
+    return removed((value, variance), table[labels[0]], identity) if identity else (value, variance)
 
 
 def _pack(letters: np.ndarray) -> np.ndarray:

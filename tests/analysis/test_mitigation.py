@@ -61,8 +61,8 @@ def test_calibration_sequences_without_shots_are_reported():
 
 
 def test_long_strings_are_mitigated_site_by_site_and_the_rest_is_flagged():
-    results = analyze_counts(*run(truth={"IIIIXYIIII": 1.0}, decay=(0.05,)))
-    assert results.size.value[0] == pytest.approx(2, abs=0.1)
+    results = analyze_counts(*run(truth={"ZZZZXYZZZI": 1.0}, decay=(0.05,)))
+    assert results.size.value[0] == pytest.approx(9, abs=0.1)
     assert results.diagonal_otoc("Z4 Y5 X9").value[0] == pytest.approx(-1, abs=0.08)
     assert results.size_distribution.raw is None
     assert any("not mitigated" in line for line in results.warnings)
@@ -139,7 +139,7 @@ def test_the_identity_is_removed_at_every_size(sites):
         "readout": [0],
         "reference": [0],
         "identity_removal": [pytest.approx(0.1, abs=0.01)],
-    }
+    } | ({"reach": [0]} if sites > 8 else {})
     assert results.occupancy.value[0, :3] == pytest.approx([0.3, 1, 0], abs=0.015)
     assert results.otoc["X"].value[0, 1] == pytest.approx(-1, abs=0.03)
     assert results.diagonal_otoc("Z0 X1").value[0] == pytest.approx(-0.4, abs=0.03)
