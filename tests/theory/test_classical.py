@@ -1,6 +1,8 @@
 """The classical reference against the exact solvers, and how the report draws both."""
 
 import json
+import subprocess
+import sys
 
 import numpy as np
 import pytest
@@ -113,3 +115,17 @@ def test_without_the_extra_the_report_says_how_to_get_it(monkeypatch):
     monkeypatch.setattr(curves, "find_spec", lambda name: None)
     context = context_of(experiment({"lattice": "chain", "size": 30} | ISING))
     assert "pip install 'analog-vec[classical]'" in classical_note(context)
+
+
+def test_pauli_propagation_leaves_nothing_on_the_terminal_at_the_exit():
+    tables = {
+        "model": {"lattice": "ring", "size": 5, "hx": 1.0, "J": 1.0},
+        "experiment": {"operator": "Z0", "times": [0.2]},
+    }
+    # The command line collects no cycles at its exit.
+    script = (
+        "import atexit, gc, analog_vec; gc.disable(); atexit.register(gc.freeze); "
+        f"print(analog_vec.classical_reference({tables}).method)"
+    )
+    done = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True)
+    assert (done.stdout, done.stderr) == ("Pauli propagation (monoprop)\n", "")

@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
-from functools import cache, partial
+from functools import partial
 from itertools import chain
 from typing import Any
 
@@ -43,7 +43,8 @@ class _Strings:
         self._library: Any = monoprop
         self._sites, self._width = sites, start.sites
         self._effort, self._is_rough, self.spent = effort, is_rough, 0.0
-        self._groups = cache(self._commuting_gates)
+        # A cached method would be a cycle, and monoprop complains of what is alive at the exit.
+        self._groups: dict[PauliSum, list[list[object]]] = {}
         self._propagator = self._library.PauliPropagator(
             self._operator(start.restrict(sites).terms.items()),
             [],
@@ -52,7 +53,9 @@ class _Strings:
         )
 
     def step(self, hamiltonian: PauliSum, time: float) -> None:
-        groups = self._groups(hamiltonian)
+        if hamiltonian not in self._groups:
+            self._groups[hamiltonian] = self._commuting_gates(hamiltonian)
+        groups = self._groups[hamiltonian]
         turns = splitting(len(groups), hamiltonian, time, self._is_rough)
         gates = [gate for group, _ in turns for gate in groups[group]]
         # Its gates are exp(+iθP).
