@@ -37,7 +37,7 @@ class StaticTarget(Target):
     """Tiles, exports and audits the waveforms that a subclass fits."""
 
     fills_field: ClassVar[bool] = False
-    """Whether tiles fill a rented machine by default, whatever noise the experiment declares."""
+    """Whether tiles fill a rented machine by default, under any [noise] and not just some."""
 
     @abstractmethod
     def fit(
@@ -47,10 +47,10 @@ class StaticTarget(Target):
 
     def is_filled(self, experiment: Experiment) -> bool:
         """Whether tiles were left to us, and so multiply the data of each shot that is paid for."""
-        if experiment.tiles is not None or not experiment.device.most_shots:
+        # Without [noise] a file is for an emulator, and no vendor's can play a full field.
+        if experiment.tiles is not None or not (experiment.noise and experiment.device.most_shots):
             return False
-        terms = experiment.noise.terms if experiment.noise else ()
-        return self.fills_field or any(term.startswith("site_") for term in terms)
+        return self.fills_field or any(term.startswith("site_") for term in experiment.noise.terms)
 
     def tiling(
         self, experiment: Experiment, register: Register, programs: Sequence[Scheduled]

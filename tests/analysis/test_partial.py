@@ -83,7 +83,8 @@ def test_an_echo_stands_in_for_its_mirror(tmp_path, missing):
 @pytest.mark.parametrize("missing", [0, 2])
 def test_the_other_placements_are_averaged(tmp_path, monkeypatch, missing):
     monkeypatch.setattr(MapTarget, "fills_field", True)
-    asked = tables("aquila", shots=3000, times=[0.5])
+    asked = tables("aquila", shots=3000, times=[0.5], mitigate=False)
+    asked["noise"] = {"p_false_pos": 0.01}
     manifest = compile_by_hand(asked | {"model": asked["model"] | {"size": 5}}, tmp_path)
     strings, counts = ["ZIIII", "IZIII", "IIZII"], {}
     for entry, string in zip(manifest.sequences, strings, strict=True):

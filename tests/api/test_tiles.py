@@ -25,8 +25,8 @@ def filling(monkeypatch):
 
 def long_chain(device, shots):
     """Ten atoms, of which few tiles fit."""
-    asked = tables(device, shots=shots, times=[0.5])
-    return asked | {"model": asked["model"] | {"size": 5}}
+    asked = tables(device, shots=shots, times=[0.5], mitigate=False)
+    return asked | {"model": asked["model"] | {"size": 5}, "noise": {"p_false_pos": 0.01}}
 
 
 def test_a_filled_field_costs_no_more_than_one_tile(tmp_path, filling):

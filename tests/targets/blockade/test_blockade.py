@@ -157,7 +157,7 @@ class Cloud(RemoteConnection):
 def test_a_saved_device_gives_tasks_that_the_qpu_backend_accepts(device, tmp_path):
     (tmp_path / "device.json").write_text(device.to_abstract_repr())
     saved, run = {"file": str(tmp_path / "device.json")}, tmp_path / "run"
-    compiled(experiment(saved, 3, mitigate=True, **EVERYWHERE), run)
+    compiled(experiment(saved, 3, **EVERYWHERE) | {"noise": {"p_false_neg": 0.05}}, run)
     cloud = Cloud(device)
     for task in analog_vec.tasks(run):
         pulser.QPUBackend(task.program, cloud).run(job_params=[{"runs": task.shots}])
@@ -167,6 +167,12 @@ def test_a_saved_device_gives_tasks_that_the_qpu_backend_accepts(device, tmp_pat
         is_calibrated = sequence.register.layout in device.pre_calibrated_layouts
         assert is_calibrated == (device is not FRESNEL)
     assert played_densities(run / "sequences/readout-excited.json", 3).min() > 0.99
+
+
+def test_without_noise_a_file_holds_one_tile_that_a_vendors_emulator_can_play(tmp_path):
+    for entry in compiled(experiment("aquila"), tmp_path).sequences:
+        program = json.loads((tmp_path / entry.file).read_text())
+        assert sum(program["setup"]["ahs_register"]["filling"]) == 4
 
 
 def test_one_drive_calibrates_its_readout_on_another_register(tmp_path):
