@@ -71,8 +71,8 @@ class Mitigation:
             return main
         value, stderr = main.value.copy(), main.stderr.copy()
         if self.twins and any(step.lever for step in self.steps):
-            divided = _corrected(main if self.divided is self.main else quantity(self.divided))
-            twin = _corrected(quantity(self.twins))
+            divided = main if self.divided is self.main else _like(main, quantity(self.divided))
+            twin = _like(main, quantity(self.twins))
             for k, step in enumerate(self.steps):
                 if step.lever:
                     value[k], stderr[k] = _extrapolated(main[k], divided[k], twin[k], step)
@@ -175,10 +175,10 @@ def _absent(one: Reduction) -> Estimate:
     return Estimate(*np.full((2, len(one.run.times)), np.nan))
 
 
-def _corrected(estimate: Estimate) -> Estimate:
-    """NaN where it is raw, as a twin's whole strings can be while its original's are not."""
-    is_raw = estimate.value == (estimate.raw or estimate).value
-    return replace(estimate, value=np.where(is_raw, np.nan, estimate.value))
+def _like(main: Estimate, other: Estimate) -> Estimate:
+    """NaN where only one of the two is raw, as whole strings can be on a large lattice."""
+    own, others = (one.value == (one.raw or one).value for one in (main, other))
+    return replace(other, value=np.where(own == others, other.value, np.nan))
 
 
 def _of_front(side: str, name: str) -> Quantity:

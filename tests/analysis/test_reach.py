@@ -5,12 +5,13 @@ import pytest
 
 from analog_vec.analysis.from_counts import analyze_counts
 from analog_vec.errors import AnalogVecWarning
+from analog_vec.programs.blocks import STRETCHED
 from tests.analysis.synthetic import distributions, ising, sampled_run
 
 MISREAD = (0.01, 0.08)
 
 
-def analyzed(truth, times, operator, model=None, seed=0, shots=40_000, **noise):
+def noisy_run(truth, times, operator, model=None, seed=0, shots=40_000, **noise):
     sites = len(next(iter(truth[0])))
     tables = {
         "model": model or {"lattice": "chain", "size": sites, "J": 1.0},
@@ -18,7 +19,11 @@ def analyzed(truth, times, operator, model=None, seed=0, shots=40_000, **noise):
     }
     noise = {"decay": [0.03] * len(truth), "misread": MISREAD} | noise
     rng = np.random.default_rng(seed)
-    return analyze_counts(*sampled_run(rng, truth, times, shots, experiment=tables, **noise))
+    return sampled_run(rng, truth, times, shots, experiment=tables, **noise)
+
+
+def analyzed(*arguments, **options):
+    return analyze_counts(*noisy_run(*arguments, **options))
 
 
 def padded(table, left, right):
@@ -78,6 +83,22 @@ def test_a_front_that_is_too_broad_stays_raw_and_out_of_the_velocity():
     assert front.fit_times == (0.0, 1.0)
     assert front.velocity.value == pytest.approx(2, abs=0.1)
     assert any("t = 2 some fronts are not mitigated" in line for line in results.warnings)
+
+
+def test_a_mitigated_front_is_not_extrapolated_from_a_twins_raw_one():
+    start, times = {stripe(2, 2): 1.0}, [0.0, 1.0]
+    manifest, counts = noisy_run([start, {stripe(2, 4): 1.0}], times, "X2")
+    broad = {stripe(2, 3): 0.8, stripe(2, 20): 0.2}
+    other, more = noisy_run([start, broad], times, "X2", decay=[0.06] * 2)
+    twins = [
+        entry.model_copy(update={"id": f"{entry.id}s", "role": STRETCHED[entry.role], "stretch": 2})
+        for entry in other.sequences
+        if entry.role in STRETCHED
+    ]
+    manifest = manifest.model_copy(update={"sequences": (*manifest.sequences, *twins)})
+    results = analyze_counts(manifest, counts | {e.id: more[e.id[:-1]] for e in twins})
+    assert results.occupancy.value[1, 10] < -0.1  # so the twins are used
+    assert results.front["right"].position.value == pytest.approx([2, 4], abs=0.1)
 
 
 def test_a_plane_gets_its_radius():
