@@ -46,6 +46,8 @@ class Run:
     """The manifest as given. In `manifest`, a sequence stands for all that repeat it."""
     removes_identity: bool = True
     """Whether mitigation may use that a traceless O(t) never gives the string of all I."""
+    reached: Sequence[Sequence[int]] = ()
+    """For each time the sites that O(t) has reached, where the counts are not to decide that."""
 
     @property
     def times(self) -> np.ndarray:

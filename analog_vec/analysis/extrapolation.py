@@ -240,7 +240,7 @@ def _twins_of(run: Run) -> Run | None:
     )
     manifest = run.manifest.model_copy(update={"sequences": entries})
     counts = {entry.id: run.counts[entry.id] for entry in entries}
-    return Run(manifest, counts, run.readout, removes_identity=False)
+    return Run(manifest, counts, run.readout, removes_identity=False, reached=run.reached)
 
 
 def _lever(run: Run, twins: Run, index: int) -> float:

@@ -1,6 +1,7 @@
 """From a manifest and its counts to their results."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 from analog_vec.analysis.checks import check_counts, check_twins
 from analog_vec.analysis.collect import collect
@@ -41,9 +42,11 @@ def analyze_counts(manifest: Manifest, counts: Mapping[str, Counts]) -> Results:
     )
 
 
-def estimated_results(manifest: Manifest, counts: Mapping[str, Counts]) -> Results:
+def estimated_results(
+    manifest: Manifest, counts: Mapping[str, Counts], reached: Sequence[Sequence[int]] = ()
+) -> Results:
     """The same values, for counts that need no checks and no account of their corrections."""
-    run = collect(manifest, counts)[0]
+    run = replace(collect(manifest, counts)[0], reached=reached)
     best = Mitigation.of(run)
     readout = Estimate(run.readout.errors, run.readout.stderr) if run.readout else None
     quantities, bell = best.quantities(), best.bell()

@@ -1,6 +1,7 @@
 """Keep the shots whose ancillas read 0, and find the norm of O(t) from how many they are."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -27,13 +28,15 @@ def snapshots_of(run: Run) -> list[Snapshot]:
     """The decoded and post-selected Bell samples of each time."""
     snapshots, sites, traceless = [], run.manifest.sites, _traceless_terms(run)
     cone = _cone(run)
-    for roles in zip(run.played(BellDecoding), run.played(BellDecoding, "reference"), strict=True):
+    by_time = zip(run.played(BellDecoding), run.played(BellDecoding, "reference"), strict=True)
+    for index, roles in enumerate(by_time):
         signal, reference = (
             [Sample.decode(p.counts, p.decoding) for p in role if p.counts.shots] for role in roles
         )
         kept = tuple(one for sample in signal if (one := sample.post_selected()).shots)
         corrected, decay = _corrected(signal, run.readout), _corrected(reference, run.readout)
-        snapshots.append(Snapshot(sites, kept, corrected, decay, run.readout, traceless, cone))
+        own = replace(cone, known=run.reached[index]) if run.reached else cone
+        snapshots.append(Snapshot(sites, kept, corrected, decay, run.readout, traceless, own))
     return snapshots
 
 

@@ -25,6 +25,8 @@ class Cone:
 
     support: tuple[int, ...]
     joined: frozenset[tuple[int, ...]]
+    known: Sequence[int] = ()
+    """The sites reached, if other counts have settled them."""
 
     def reached(self, sites: Sequence[Correction]) -> list[int]:
         """Those of O, the occupied ones, and their neighbours, which hold the faint tail."""

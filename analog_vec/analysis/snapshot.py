@@ -88,7 +88,7 @@ class Snapshot:
         """The sites that may hold anything but I. A small lattice is taken whole."""
         if self.sites <= MAX_JOINT_SITES or not (self.calibrated and self.reference):
             return range(self.sites)
-        return self.cone.reached(self._each_site) or range(self.sites)
+        return self.cone.known or self.cone.reached(self._each_site) or range(self.sites)
 
     @cached_property
     def core(self) -> Correction | None:

@@ -228,8 +228,11 @@ class Sizer:
         takes = [take for take in (self._rehearsal.pulses, self._rehearsal.noise) if take]
         trials: dict[Take, list[Results]] = {take: [] for take in takes}
         every = [(take, trial) for take in takes for trial in range(len(take.kinds))]
+        # A trial passes for endless shots, so its few trajectories would seem to reach far sites.
+        manifest, bell = self._results.manifest, self._results._bell
+        reached = [snapshot.reached for snapshot in bell.snapshots] if bell else ()
         for done, (take, trial) in enumerate(every):
-            trials[take].append(estimated_results(*take.run(self._results.manifest, trial)))
+            trials[take].append(estimated_results(*take.run(manifest, trial), reached))
             self._progress("analyze the rehearsal", done + 1, len(every))
         return trials
 

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from analog_vec.analysis.from_counts import analyze_counts
+from analog_vec.analysis.from_counts import analyze_counts, estimated_results
 from analog_vec.errors import AnalogVecWarning
 from analog_vec.programs.blocks import STRETCHED
 from tests.analysis.synthetic import distributions, ising, sampled_run
@@ -99,6 +99,13 @@ def test_a_mitigated_front_is_not_extrapolated_from_a_twins_raw_one():
     results = analyze_counts(manifest, counts | {e.id: more[e.id[:-1]] for e in twins})
     assert results.occupancy.value[1, 10] < -0.1  # so the twins are used
     assert results.front["right"].position.value == pytest.approx([2, 4], abs=0.1)
+
+
+def test_a_trial_keeps_to_the_sites_that_the_run_has_reached():
+    run = noisy_run([{stripe(2, 3): 0.9, stripe(2, 3)[:-1] + "X": 0.1}], [1.0], "X2")
+    free, held = estimated_results(*run), estimated_results(*run, [range(1, 5)])
+    assert free.front["right"].position.value == pytest.approx([5], abs=0.2)
+    assert held.front["right"].position.value == pytest.approx([3], abs=0.05)
 
 
 def test_a_plane_gets_its_radius():
