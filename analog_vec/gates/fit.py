@@ -91,9 +91,11 @@ def _solve(stretch: Stretch) -> Arrays:
         return np.hstack([patch.miss(tried, freedom if with_slopes else None) for patch in patches])
 
     # Far from Trotter's steps lie minima of higher order, in which some layers run backwards.
-    tries = math.ceil(3 * stretch.effort) if stretch.effort > 1 else 1
-    count = 1 + max(freedom.turns.max(initial=0), freedom.times.max())
-    starts = np.random.default_rng(0).normal(0, 0.07, (tries, count))
+    # About one start in five leads to one, if the times stray twice as far as the turns.
+    tries = math.ceil(6 * stretch.effort) if stretch.effort > 1 else 1
+    spreads = np.full(1 + max(freedom.turns.max(initial=0), freedom.times.max()), 0.07)
+    spreads[freedom.times] = 0.15
+    starts = np.random.default_rng(0).normal(0, spreads, (tries, len(spreads)))
     starts[0] = 0
     iterations = math.ceil(_ITERATIONS * min(stretch.effort, 3))
     gain = 0.05 if stretch.effort <= 1 else 0.005
@@ -131,4 +133,8 @@ def _directions(patches: tuple[Split, ...]) -> np.ndarray:
     vectors[0] = 0
     mixes, sizes, _ = np.linalg.svd(vectors.reshape(len(vectors), -1), full_matrices=False)
     seen = sizes > 1e-3 * sizes[0]
-    return (mixes[:, seen] / sizes[seen]).T * np.sqrt(vectors.shape[1])
+    # An SVD's signs and bases differ between processors, and seeded starts would differ with them.
+    # Turning it as near as it goes to a fixed frame leaves no such choice.
+    frame = np.random.default_rng(0).normal(size=(seen.sum(), len(vectors)))
+    left, _, right = np.linalg.svd(frame @ mixes[:, seen])
+    return left @ right @ (mixes[:, seen] / sizes[seen]).T * np.sqrt(vectors.shape[1])

@@ -90,6 +90,24 @@ def test_more_effort_finds_steps_of_higher_order():
     assert error_of(fitted, generator) < error_of(plain, generator) / 5
 
 
+def test_the_search_is_the_same_whichever_signs_lapack_gives(monkeypatch, tmp_path):
+    generator, svd, rng = ising(chain(4)) * 1.5, np.linalg.svd, np.random.default_rng(1)
+
+    def on_another_processor(matrix, **options):
+        if not options.get("compute_uv", True):
+            return svd(matrix, **options)
+        left, values, right = svd(matrix, **options)
+        signs = rng.choice([-1, 1], len(values))
+        return left * signs, values, signs[:, None] * right
+
+    found = []
+    for k, routine in enumerate([svd, *[on_another_processor] * 3]):
+        monkeypatch.setenv("ANALOG_VEC_CACHE", str(tmp_path / str(k)))
+        monkeypatch.setattr(np.linalg, "svd", routine)
+        found.append(unitary_of(Steps(chain(4), 0.25, 1.5).evolution(generator)[0], 4))
+    assert max(distance(found[0], other) for other in found[1:]) < 1e-6
+
+
 def test_an_impurity_far_from_the_bulk_is_not_made_worse():
     generator = ising(chain(14)) + PauliSum.parse(["4 X13", "3 Y0"], 14)
     plain, fitted = (Steps(chain(14), 0.25, effort).evolution(generator)[0] for effort in (0, 1))
