@@ -7,7 +7,13 @@ import numpy as np
 
 from analog_vec.analysis import geometry, post_selection
 from analog_vec.analysis.collect import Run, listing, weak_times
-from analog_vec.analysis.estimate import MIN_PURITY_STDERRS, Estimate, product, renyi_entropy
+from analog_vec.analysis.estimate import (
+    MIN_PURITY_STDERRS,
+    Estimate,
+    product,
+    renyi_entropy,
+    where_raw,
+)
 from analog_vec.analysis.local import site_estimates
 from analog_vec.analysis.measured import LEFT_RAW, TOO_WEAK
 from analog_vec.analysis.mitigation import MAX_JOINT_SITES
@@ -126,7 +132,7 @@ def _raw_fronts(
         return
     lost = np.zeros(len(run.times), dtype=bool)
     for place in positions:
-        is_raw = np.isnan(place.value) | (place.value == (place.raw or place).value)
+        is_raw = np.isnan(place.value) | where_raw(place)
         lost |= is_raw.reshape(len(lost), -1).any(axis=1)
     if (lost := lost & [s.calibrated for s in snapshots]).any():
         yield (

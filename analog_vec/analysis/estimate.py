@@ -77,6 +77,11 @@ def over_times(raw: Sequence[Moments], mitigated: Sequence[Moments | None] = ())
     return Estimate(best.value, best.stderr, plain)
 
 
+def where_raw(estimate: Estimate) -> np.ndarray:
+    """Which values mitigation has left as they were. NaN is not among them."""
+    return estimate.value == (estimate.raw or estimate).value
+
+
 def product(first: Estimate, second: Estimate) -> Estimate:
     """The product of two independent estimates. It has a raw value if either has."""
     stderr = np.hypot(first.value * second.stderr, second.value * first.stderr)

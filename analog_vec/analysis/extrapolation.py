@@ -18,7 +18,7 @@ from analog_vec.analysis.bell import BellResults
 from analog_vec.analysis.checks import some_shots
 from analog_vec.analysis.collect import Run, listing
 from analog_vec.analysis.corrections import Applied
-from analog_vec.analysis.estimate import Estimate
+from analog_vec.analysis.estimate import Estimate, where_raw
 from analog_vec.analysis.known import Known
 from analog_vec.analysis.radial import side_by_side
 from analog_vec.analysis.reduction import Reduction, reduced
@@ -177,8 +177,8 @@ def _absent(one: Reduction) -> Estimate:
 
 def _like(main: Estimate, other: Estimate) -> Estimate:
     """NaN where only one of the two is raw, as whole strings can be on a large lattice."""
-    own, others = (one.value == (one.raw or one).value for one in (main, other))
-    return replace(other, value=np.where(own == others, other.value, np.nan))
+    is_alike = where_raw(main) == where_raw(other)
+    return replace(other, value=np.where(is_alike, other.value, np.nan))
 
 
 def _of_front(side: str, name: str) -> Quantity:

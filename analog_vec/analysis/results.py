@@ -13,7 +13,7 @@ from analog_vec.analysis import diagonal, geometry, labelled, swap
 from analog_vec.analysis.bell import BellResults, entropy_gaps
 from analog_vec.analysis.collect import Run, listing, weak_times
 from analog_vec.analysis.corrections import Applied
-from analog_vec.analysis.estimate import Estimate, renyi_entropy
+from analog_vec.analysis.estimate import Estimate, renyi_entropy, where_raw
 from analog_vec.analysis.extrapolation import Mitigation, Quantity
 from analog_vec.analysis.measured import LEFT_RAW, TOO_WEAK
 from analog_vec.analysis.mitigation import MAX_JOINT_SITES
@@ -379,8 +379,7 @@ class Results(Displayed):
         if weak := weak_times(self.times, divided := quantity(self._mitigation.main)):
             messages.append(f"At t = {listing(weak)} values are raw: {TOO_WEAK}. {LEFT_RAW}")
         snapshots = self._mitigation.main.strings.snapshots
-        is_raw = divided.value == (divided.raw or divided).value
-        wide = is_raw & [s.calibrated and not s.whole for s in snapshots]
+        wide = where_raw(divided) & [s.calibrated and not s.whole for s in snapshots]
         if says_if_too_wide and wide.any():
             messages.append(
                 f"At t = {listing(np.array(self.times)[wide])} this quantity is not mitigated: it "

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from analog_vec.analysis.estimate import Estimate, with_causes
+from analog_vec.analysis.estimate import Estimate, where_raw, with_causes
 from analog_vec.analysis.from_counts import estimated_results
 from analog_vec.analysis.geometry import Front
 from analog_vec.analysis.radial import RadialFront
@@ -120,7 +120,7 @@ class Sizer:
             return _with(estimate, variances(estimate, True))
         raw, best = variances(estimate.raw, True), variances(estimate, False)
         # The counts, which are fewer than a trial's, may have left a value uncorrected.
-        is_raw = estimate.value == estimate.raw.value
+        is_raw = where_raw(estimate)
         best = {c: np.where(is_raw | np.isnan(best[c]), raw[c], best[c]) for c in best}
         return replace(_with(estimate, best), raw=_with(estimate.raw, raw))
 
