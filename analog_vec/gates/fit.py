@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg import polar
 
 from analog_vec.fitting.cache import Arrays, cached
 from analog_vec.gates.formula import Formula, Freedom, features, trotter
@@ -91,7 +92,7 @@ def _solve(stretch: Stretch) -> Arrays:
         return np.hstack([patch.miss(tried, freedom if with_slopes else None) for patch in patches])
 
     # Far from Trotter's steps lie minima of higher order, in which some layers run backwards.
-    # About one start in five leads to one, if the times stray twice as far as the turns.
+    # Few starts lead to one, and more if the times stray twice as far as the turns.
     tries = math.ceil(6 * stretch.effort) if stretch.effort > 1 else 1
     spreads = np.full(1 + max(freedom.turns.max(initial=0), freedom.times.max()), 0.07)
     spreads[freedom.times] = 0.15
@@ -136,5 +137,5 @@ def _directions(patches: tuple[Split, ...]) -> np.ndarray:
     # An SVD's signs and bases differ between processors, and seeded starts would differ with them.
     # Turning it as near as it goes to a fixed frame leaves no such choice.
     frame = np.random.default_rng(0).normal(size=(seen.sum(), len(vectors)))
-    left, _, right = np.linalg.svd(frame @ mixes[:, seen])
-    return left @ right @ (mixes[:, seen] / sizes[seen]).T * np.sqrt(vectors.shape[1])
+    rotation = polar(frame @ mixes[:, seen])[0]
+    return rotation @ (mixes[:, seen] / sizes[seen]).T * np.sqrt(vectors.shape[1])
